@@ -1,0 +1,49 @@
+"""A multi-center data platform and feature store for motor evoked potentials.
+
+The names below, the `mep` command and the warehouse's tables are the public surface.
+Everything in the submodules is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mep_platform.edf import EdfError, Recording, read_edf
+    from mep_platform.errors import MepError
+    from mep_platform.features.definition import Feature, FeatureSet
+    from mep_platform.features.tsfresh import tsfresh_features
+    from mep_platform.workspace import Workspace
+
+__version__ = "0.1.0"
+__all__ = [
+    "EdfError",
+    "Feature",
+    "FeatureSet",
+    "MepError",
+    "Recording",
+    "Workspace",
+    "read_edf",
+    "tsfresh_features",
+]
+
+# Loaded on first use, so that `mep --help` does not wait for Numba and DuckDB.
+_MODULES = {
+    "EdfError": "edf",
+    "Feature": "features.definition",
+    "FeatureSet": "features.definition",
+    "MepError": "errors",
+    "Recording": "edf",
+    "Workspace": "workspace",
+    "read_edf": "edf",
+    "tsfresh_features": "features.tsfresh",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

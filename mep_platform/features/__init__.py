@@ -1,0 +1,1 @@
+"""Preselection rules and named, versioned feature sets."""

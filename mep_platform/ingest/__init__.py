@@ -1,0 +1,1 @@
+"""From a center's folder to labelled sweeps."""

@@ -1,0 +1,1 @@
+"""Splits, recipes, metrics, explanations and the lead check."""

@@ -1,0 +1,1 @@
+"""Dagster assets, checks, sensors and schedules. Only this package imports Dagster."""

@@ -1,0 +1,1 @@
+"""The steps that bring a workspace up to date. The Dagster assets call these."""

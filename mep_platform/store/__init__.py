@@ -1,0 +1,1 @@
+"""Parts, snapshots, the DuckDB catalog and the model registry."""
