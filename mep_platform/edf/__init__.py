@@ -1,0 +1,1 @@
+"""Bytes to `Recording`: EDF, EDF+ and BDF as devices write them."""
