@@ -1,0 +1,40 @@
+"""Simulated centers as a cohort in memory, with no EDF in between."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from mep_platform.errors import UsageError
+from mep_platform.learning.cohort import COLUMNS, Cohort
+from mep_platform.simulate.profiles import CenterProfile
+from mep_platform.simulate.surgery import simulate_surgery
+from mep_platform.sweep import DEFAULT_ARTIFACT_MS, SAMPLES
+
+TRUTH = ("has_mep", "spoiled", "true_latency_ms", "true_amplitude_uv")
+
+
+def simulate_cohort(profiles: Iterable[CenterProfile], seed: int = 0) -> Cohort:
+    """Every sweep of these centers, blanks too, with the `TRUTH` columns beside the usual ones."""
+    centers = list(profiles)
+    if not 0 < len({center.name for center in centers}) == len(centers):
+        raise UsageError("a simulated cohort needs at least one center, and a different name for each")
+    total = sum(center.patients * center.stimuli * len(center.muscles) for center in centers)
+    samples = np.empty((total, SAMPLES), np.float32)
+    frames, start = [], 0
+    for center in centers:
+        for index in range(center.patients):
+            surgery = simulate_surgery(center, index, seed)
+            samples[start : start + len(surgery.truth)] = surgery.samples_uv.reshape(-1, SAMPLES)
+            start += len(surgery.truth)
+            patient = f"{center.name}-{surgery.patient}"
+            frames.append(surgery.truth.with_columns(center=pl.lit(center.name), patient_id=pl.lit(patient)))
+    sweeps = pl.concat(frames, rechunk=True).with_columns(
+        sweep_id=pl.format(
+            "{}-{}", "patient_id", pl.int_range(pl.len()).over("patient_id").cast(pl.String).str.zfill(5)
+        ),
+        group_id=pl.col("patient_id"),
+        surgery_id=pl.format("{}-1", "patient_id"),
+        artifact_ms=pl.lit(DEFAULT_ARTIFACT_MS),
+    )
+    return Cohort(sweeps.select(*COLUMNS, *TRUTH), samples, simulated=True)

@@ -1,0 +1,162 @@
+"""What makes one simulated center differ from another."""
+
+import re
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mep_platform.errors import UsageError, unknown
+from mep_platform.simulate.physiology import FAMILIES, PHYSIOLOGY
+
+LAYOUTS = ("records", "files", "continuous")
+"""One record a stimulus; one file a sweep and channel; one continuous file with annotations."""
+LABEL_STYLES = ("plain", "terse", "names", "numbered")
+MICROVOLTS_PER_UNIT = {"uV": 1.0, "mV": 1_000.0}
+MAX_PATIENTS = 100_000
+MAX_STIMULI = 5_000
+
+
+@dataclass(frozen=True)
+class CenterProfile:
+    """A center's patients, habits and equipment. Each patient has one surgery, with leads on one side."""
+
+    name: str
+    patients: int = 12
+    stimuli: int = 21
+    """Sweeps a channel."""
+    muscles: tuple[str, ...] = tuple(PHYSIOLOGY)
+    dcs_share: float = 0.4
+    """The share of surgeries under direct cortical stimulation; the rest are transcranial."""
+    mean_height_cm: float = 172.0
+    latency_shift_ms: float = 0.0
+    excitability: float = 0.0
+    """Added to the log-odds of a response: -1.5 leaves most leg sweeps blank, 10 none."""
+    variability: float = 1.0
+    """Scales how much patients and needle placements differ from each other."""
+    family: str = "needle"
+    gain: float = 1.0
+    noise_uv: float = 3.0
+    hum_uv: float = 2.0
+    mains_hz: float = 50.0
+    cautery_share: float = 0.01
+    """The share of stimuli that electrocautery spoils."""
+    highpass_hz: float = 30.0
+    lowpass_hz: float = 3_000.0
+    artifact_uv: float = 400.0
+    artifact_tail_ms: float = 0.8
+    rate_hz: int = 20_000
+    layout: str = "records"
+    unit: str = "uV"
+    label_style: str = "plain"
+
+    def __post_init__(self) -> None:
+        for kind, names, known in (
+            ("muscle to simulate", self.muscles, PHYSIOLOGY),
+            ("waveform family", [self.family], FAMILIES),
+            ("layout", [self.layout], LAYOUTS),
+            ("unit", [self.unit], MICROVOLTS_PER_UNIT),
+            ("label style", [self.label_style], LABEL_STYLES),
+        ):
+            for name in names:
+                if name not in known:
+                    raise unknown(kind, name, known)
+        rules = {
+            "a name of lower-case letters, digits, - and _": re.fullmatch(r"[a-z0-9][a-z0-9_-]*", self.name),
+            f"1 to {MAX_PATIENTS:,} patients": 1 <= self.patients <= MAX_PATIENTS,
+            f"1 to {MAX_STIMULI:,} stimuli": 1 <= self.stimuli <= MAX_STIMULI,
+            "at least one muscle, and each only once": 0 < len(set(self.muscles)) == len(self.muscles),
+            "a sampling rate in whole kilohertz": self.rate_hz > 0 and self.rate_hz % 1_000 == 0,
+            "filters with 0 < highpass_hz < lowpass_hz, below half the sampling rate and 10 kHz": (
+                0 < self.highpass_hz < self.lowpass_hz < min(self.rate_hz / 2, 10_000)
+            ),
+            "a positive gain and artifact tail": self.gain > 0 and self.artifact_tail_ms > 0,
+        }
+        for rule, holds in rules.items():
+            if not holds:
+                raise UsageError(f"a simulated center needs {rule}")
+
+    def label(self, muscle: str, side: str) -> str:
+        """What this center calls a lead. An EDF label holds 16 characters."""
+        match self.label_style:
+            case "terse":
+                return f"{side[0].upper()}-{'EDC' if muscle == 'EXT' else muscle}"
+            case "names":
+                return f"{_SHORT_NAMES[muscle]} {side[0].upper()}"
+            case "numbered":
+                return f"Ch {2 * self.muscles.index(muscle) + 1 + (side == 'right')}"
+        return f"{muscle} {side}"
+
+
+_SHORT_NAMES = {
+    "BB": "Biceps brachii",
+    "EXT": "Ext digitorum",
+    "APB": "Abd poll brev",
+    "QF": "Quadriceps",
+    "TA": "Tibialis ant",
+    "AH": "Abd hallucis",
+}
+
+
+def generator(seed: int, center: str, *stream: int) -> np.random.Generator:
+    """Each patient draws from a stream of their own, so adding one changes no other."""
+    if seed < 0:
+        raise UsageError(f"a seed cannot be negative; got {seed}")
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(zlib.crc32(center.encode()), *stream))
+    )
+
+
+def random_profile(name: str, seed: int = 0, **overrides: Any) -> CenterProfile:
+    """A center with equipment and habits of its own, different for each name and seed."""
+    rng = generator(seed, name)
+
+    def pick(*choices: Any) -> Any:
+        return choices[rng.integers(len(choices))]
+
+    def between(low: float, high: float) -> float:
+        return round(float(np.exp(rng.uniform(np.log(low), np.log(high)))), 2)
+
+    drawn = {
+        "dcs_share": between(0.2, 0.6),
+        "mean_height_cm": between(167, 177),
+        "latency_shift_ms": round(rng.uniform(-2, 2), 2),
+        "excitability": round(rng.uniform(-0.4, 0.6), 2),
+        "family": pick(*FAMILIES),
+        "gain": between(0.5, 2),
+        "noise_uv": between(1.5, 5),
+        "hum_uv": between(0.5, 4),
+        "mains_hz": pick(50.0, 60.0),
+        "highpass_hz": pick(10.0, 20.0, 30.0, 50.0),
+        "lowpass_hz": pick(1_500.0, 2_000.0, 3_000.0),
+        "artifact_uv": between(150, 1_200),
+        "artifact_tail_ms": between(0.4, 1.5),
+        "rate_hz": pick(10_000, 16_000, 20_000, 25_000),
+        "layout": pick(*LAYOUTS),
+        "unit": pick(*MICROVOLTS_PER_UNIT),
+        "label_style": pick(*LABEL_STYLES),
+    }
+    return CenterProfile(name, **(drawn | overrides))
+
+
+_DEMO = (
+    CenterProfile("north", lowpass_hz=5_000),
+    CenterProfile(
+        "south", mean_height_cm=170, latency_shift_ms=0.9, highpass_hz=20, artifact_uv=700,
+        layout="files", unit="mV", label_style="terse",
+    ),
+    CenterProfile(
+        "west", mean_height_cm=174, latency_shift_ms=-0.8, mains_hz=60, lowpass_hz=2_000, artifact_uv=250,
+        artifact_tail_ms=1.2, rate_hz=10_000, layout="continuous", label_style="numbered",
+    ),
+)  # fmt: skip
+
+
+def demo_profiles(seed: int = 0) -> list[CenterProfile]:
+    """`north`, `south` and `west`: one center a layout. The seed draws their gain, noise and hum."""
+    drawn = (random_profile(profile.name, seed) for profile in _DEMO)
+    return [
+        replace(profile, gain=own.gain, noise_uv=own.noise_uv, hum_uv=own.hum_uv)
+        for profile, own in zip(_DEMO, drawn, strict=True)
+    ]
