@@ -1,0 +1,253 @@
+"""Scores of held-out predictions, with intervals from resampling patients.
+
+A resample only reweights patients. So each metric is a function of per-patient sums, which are
+taken once, and a thousand resamples cost one matrix product.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from mep_platform.errors import UsageError, unknown
+from mep_platform.muscles import MUSCLES
+
+Floats = NDArray[np.float64]
+
+RESAMPLES = 1_000
+FEWEST_PATIENTS = 3
+"""Resampling fewer patients than this says nothing about other patients."""
+CALIBRATION_BINS = 10
+THRESHOLDS = (0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Row i of `probabilities`, one column for each of `classes`, belongs to row i of `sweeps`."""
+
+    sweeps: pl.DataFrame
+    """Has at least `muscle`, the truth, and `group_id`."""
+    probabilities: Floats
+    classes: Sequence[str] | NDArray[np.str_]
+
+    def __len__(self) -> int:
+        return len(self.sweeps)
+
+    @property
+    def truth(self) -> NDArray[np.str_]:
+        return np.array(self.sweeps["muscle"].to_list(), dtype=str)
+
+    @property
+    def predicted(self) -> NDArray[np.str_]:
+        return np.asarray(self.classes, dtype=str)[self.probabilities.argmax(axis=1)]
+
+    @property
+    def confidence(self) -> Floats:
+        return self.probabilities.max(axis=1)
+
+    @property
+    def patients(self) -> int:
+        return self.sweeps["group_id"].n_unique()
+
+    def take(self, rows: ArrayLike) -> "Predictions":
+        """The rows given by a boolean mask or by indices."""
+        index = np.arange(len(self))[np.asarray(rows)] if np.size(rows) else np.empty(0, np.intp)
+        return Predictions(self.sweeps[index], self.probabilities[index], self.classes)
+
+    def of_known_muscles(self) -> "Predictions":
+        """Without the muscles that the classifier was never shown."""
+        return self.take(np.isin(self.truth, self.classes))
+
+    @staticmethod
+    def pool(parts: Sequence["Predictions"]) -> "Predictions":
+        """Several folds as one. A class that a fold lacks has probability zero there."""
+        classes = sorted({str(name) for part in parts for name in part.classes})
+        blocks = [np.zeros((len(part), len(classes))) for part in parts]
+        for block, part in zip(blocks, parts, strict=True):
+            block[:, [classes.index(name) for name in part.classes]] = part.probabilities
+        return Predictions(pl.concat(part.sweeps for part in parts), np.concatenate(blocks), classes)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95% interval. `None` stands for what the data do not define."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+
+def score(predictions: Predictions, metric: str = "balanced_accuracy") -> float | None:
+    """One of `METRICS`, without an interval."""
+    return estimate(predictions, metric, resamples=0).value
+
+
+def estimate(
+    predictions: Predictions, metric: str = "balanced_accuracy", *, seed: int = 0, resamples: int = RESAMPLES
+) -> Estimate:
+    """One of `METRICS`, with a percentile interval over patients."""
+    weights = _patient_weights(predictions.patients, resamples, seed)
+    return _summarise(_weighted(predictions, metric, weights))
+
+
+def recall(predictions: Predictions, muscle: str, *, seed: int = 0) -> Estimate:
+    """The share of one muscle's sweeps that were named rightly."""
+    return estimate(predictions.take(predictions.truth == muscle), "accuracy", seed=seed)
+
+
+def paired_difference(
+    first: Predictions,
+    second: Predictions,
+    metric: str = "balanced_accuracy",
+    *,
+    seed: int = 0,
+    resamples: int = RESAMPLES,
+) -> Estimate:
+    """`first` minus `second`, both judged on the same resampled patients."""
+    if not first.sweeps.select("group_id", "muscle").equals(second.sweeps.select("group_id", "muscle")):
+        raise UsageError("a paired difference needs predictions for the same sweeps, in the same order")
+    weights = _patient_weights(first.patients, resamples, seed)
+    return _summarise(_weighted(first, metric, weights) - _weighted(second, metric, weights))
+
+
+def confusion(predictions: Predictions, by: str = "muscle") -> pl.DataFrame:
+    """Counts by `muscle` or by `limb`: columns `truth`, `predicted` and `sweeps`, with every cell."""
+    if by not in ("muscle", "limb"):
+        raise unknown("kind of confusion matrix", by, ("muscle", "limb"))
+    pairs = pl.DataFrame({"truth": predictions.truth, "predicted": predictions.predicted})
+    names = pl.Series([*predictions.classes, *pairs["truth"].unique()], dtype=pl.String)
+    if by == "limb":
+        limbs = {code: muscle.limb for code, muscle in MUSCLES.items()}
+        pairs, names = pairs.select(pl.all().replace(limbs)), names.replace(limbs)
+    names = names.unique()
+    cells = names.to_frame("truth").join(names.to_frame("predicted"), how="cross")
+    counts = pairs.group_by("truth", "predicted").agg(sweeps=pl.len().cast(pl.Int64))
+    return cells.join(counts, on=["truth", "predicted"], how="left").fill_null(0).sort("truth", "predicted")
+
+
+def coverage(predictions: Predictions, thresholds: Sequence[float] = THRESHOLDS) -> pl.DataFrame:
+    """For each `threshold`, the share of sweeps at least that confident (`coverage`) and their `accuracy`."""
+    right, confidence = predictions.truth == predictions.predicted, predictions.confidence
+    rows = []
+    for threshold in thresholds:
+        kept = right[confidence >= threshold]
+        rows.append((threshold, len(kept) / max(len(right), 1), kept.mean() if len(kept) else None))
+    schema = dict.fromkeys(("threshold", "coverage", "accuracy"), pl.Float64)
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _patient_weights(patients: int, resamples: int, seed: int) -> Floats:
+    """How often each patient counts: once in row 0, and as drawn in each further row."""
+    observed = np.ones((1, patients))
+    if patients < FEWEST_PATIENTS:
+        return observed
+    drawn = np.random.default_rng(seed).multinomial(patients, observed[0] / patients, size=resamples)
+    return np.concatenate([observed, drawn])
+
+
+def _summarise(values: Floats) -> Estimate:
+    value, resampled = float(values[0]), values[1:][np.isfinite(values[1:])]
+    if np.isnan(value):
+        return Estimate(None)
+    if not len(resampled):
+        return Estimate(value)
+    low, high = np.quantile(resampled, (0.025, 0.975))
+    # Resampling biases calibration error upwards, so the percentiles alone can miss the value.
+    return Estimate(value, min(float(low), value), max(float(high), value))
+
+
+def _weighted(predictions: Predictions, metric: str, weights: Floats) -> Floats:
+    if metric not in METRICS:
+        raise unknown("metric", metric, METRICS)
+    if not len(predictions):
+        return np.full(len(weights), np.nan)
+    patient = predictions.sweeps["group_id"].rank("dense").to_numpy().astype(np.intp) - 1
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return METRICS[metric](predictions, patient, weights)
+
+
+def _from_confusion(
+    formula: Callable[[Floats, Floats, Floats], Floats],
+    predictions: Predictions,
+    patient: NDArray[np.intp],
+    weights: Floats,
+) -> Floats:
+    """Apply `formula(hits, actual, named)`, each with one row a resample and one column a class."""
+    names, codes = np.unique([predictions.truth, predictions.predicted], return_inverse=True)
+    truth, predicted = codes.reshape(2, -1)
+
+    def total(code: NDArray[np.intp], amount: ArrayLike) -> Floats:
+        sums = np.zeros((weights.shape[1], len(names)))
+        np.add.at(sums, (patient, code), amount)
+        return weights @ sums
+
+    return formula(total(truth, truth == predicted), total(truth, 1), total(predicted, 1))
+
+
+def _accuracy(hits: Floats, actual: Floats, named: Floats) -> Floats:
+    return hits.sum(axis=1) / actual.sum(axis=1)
+
+
+def _balanced_accuracy(hits: Floats, actual: Floats, named: Floats) -> Floats:
+    return _mean_of_defined(hits / actual)
+
+
+def _macro_f1(hits: Floats, actual: Floats, named: Floats) -> Floats:
+    return _mean_of_defined(2 * hits / (actual + named))
+
+
+def _weighted_f1(hits: Floats, actual: Floats, named: Floats) -> Floats:
+    return np.nansum(actual * 2 * hits / (actual + named), axis=1) / actual.sum(axis=1)
+
+
+def _mcc(hits: Floats, actual: Floats, named: Floats) -> Floats:
+    count = actual.sum(axis=1)
+    covariance = hits.sum(axis=1) * count - (actual * named).sum(axis=1)
+    actual_spread, named_spread = (count**2 - (side**2).sum(axis=1) for side in (actual, named))
+    # Always naming one class is no better than chance; with one true class there is nothing to correlate.
+    correlation = np.where(named_spread > 0, covariance / np.sqrt(actual_spread * named_spread), 0.0)
+    return np.where(actual_spread > 0, correlation, np.nan)
+
+
+def _roc_auc(predictions: Predictions, patient: NDArray[np.intp], weights: Floats) -> Floats:
+    """The mean over classes of one-against-the-rest AUC, as a Mann-Whitney count per pair of patients."""
+    count, truth = weights.shape[1], predictions.truth
+    areas = []
+    for name, probability in zip(predictions.classes, predictions.probabilities.T, strict=True):
+        positive = truth == name
+        scores, owners = probability[positive], patient[positive]
+        wins = np.zeros((count, count))
+        for other in range(count):
+            negatives = np.sort(probability[~positive & (patient == other)])
+            beaten = (negatives.searchsorted(scores, "left") + negatives.searchsorted(scores, "right")) / 2
+            wins[:, other] = np.bincount(owners, beaten, count)
+        sizes = [weights @ np.bincount(patient[side], minlength=count) for side in (positive, ~positive)]
+        areas.append((weights @ wins * weights).sum(axis=1) / (sizes[0] * sizes[1]))
+    return _mean_of_defined(np.column_stack(areas))
+
+
+def _calibration_error(predictions: Predictions, patient: NDArray[np.intp], weights: Floats) -> Floats:
+    """The gap between confidence and accuracy, averaged over equal-width bins of confidence."""
+    confidence = predictions.confidence
+    bins = np.minimum((confidence * CALIBRATION_BINS).astype(np.intp), CALIBRATION_BINS - 1)
+    gaps = np.zeros((weights.shape[1], CALIBRATION_BINS))
+    np.add.at(gaps, (patient, bins), confidence - (predictions.truth == predictions.predicted))
+    return np.abs(weights @ gaps).sum(axis=1) / (weights @ np.bincount(patient))
+
+
+def _mean_of_defined(values: Floats) -> Floats:
+    return np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1)
+
+
+METRICS: dict[str, Callable[[Predictions, NDArray[np.intp], Floats], Floats]] = {
+    "accuracy": partial(_from_confusion, _accuracy),
+    "balanced_accuracy": partial(_from_confusion, _balanced_accuracy),
+    "macro_f1": partial(_from_confusion, _macro_f1),
+    "weighted_f1": partial(_from_confusion, _weighted_f1),
+    "mcc": partial(_from_confusion, _mcc),
+    "roc_auc": _roc_auc,
+    "calibration_error": _calibration_error,
+}

@@ -1,0 +1,160 @@
+"""The tables of models, their scores and what they say of the stored labels."""
+
+import polars as pl
+
+from mep_platform.schemas.table import Column, Table
+
+EVALUATIONS = ("leave_one_center_out", "patient_folds", "cross_center", "external")
+VERDICTS = ("ok", "suspect", "undecided")
+
+_MOMENT = pl.Datetime("us", "UTC")
+_MODEL_ID = Column("model_id", pl.String, "The model; joins `models`.")
+_SIMULATED = Column("simulated", pl.Boolean, "Whether simulated data took any part.")
+_EVALUATION = Column(
+    "evaluation",
+    pl.String,
+    "`leave_one_center_out`; `patient_folds`, grouped by patient across all centers; `cross_center`, "
+    "trained on one center and tested on another; `external`, the stored model on a center that came later.",
+    allowed=EVALUATIONS,
+)
+
+
+def _count(name: str, description: str) -> Column:
+    return Column(name, pl.Int64, description, minimum=0)
+
+
+def _text(name: str, description: str) -> Column:
+    return Column(name, pl.String, description, nullable=True)
+
+
+def _figure(name: str, description: str) -> Column:
+    return Column(name, pl.Float64, description, nullable=True, minimum=-1, maximum=1)
+
+
+MODELS = Table(
+    "models",
+    "One row a model: one recipe, trained on one snapshot.",
+    (
+        Column("model_id", pl.String, "A hash of the snapshot, the recipe's version and the settings."),
+        Column("recipe", pl.String, "The recipe's name."),
+        _count("recipe_version", "The recipe's version."),
+        Column("snapshot_id", pl.String, "The snapshot that it learnt from; joins `snapshots`."),
+        Column("is_champion", pl.Boolean, "Whether this is the model that `mep check` uses."),
+        Column("retired", pl.Boolean, "Whether its weights were deleted because a patient was forgotten."),
+        Column("created_at", _MOMENT, "When it was trained."),
+        _SIMULATED,
+        _count("seed", "The seed of its sample, splits and fits."),
+        Column("classes", pl.List(pl.String), "The muscles that it can name."),
+        Column("centers", pl.List(pl.String), "The centers that it learnt from."),
+        _count("patients", "Patients that it learnt from."),
+        _count("sweeps", "MEPs that it learnt from."),
+        Column("warnings", pl.List(pl.String), "What limits the meaning of its scores."),
+        Column("settings", pl.String, "The training settings and the recipe's parameters, as JSON."),
+        Column("feature_versions", pl.String, "The versions of the feature code that it needs, as JSON."),
+        Column("library_versions", pl.String, "The versions of the libraries that trained it, as JSON."),
+    ),
+    key=("model_id",),
+)
+
+SCORES = Table(
+    "scores",
+    "One row a model, evaluation, held-out center and metric. What cannot be scored has a reason, no value.",
+    (
+        _MODEL_ID,
+        _EVALUATION,
+        _text("held_out_center", "The center tested on; null when all folds are pooled."),
+        _text("trained_on_center", "For `cross_center`, the one center trained on."),
+        Column(
+            "metric",
+            pl.String,
+            "`accuracy`, `balanced_accuracy`, `macro_f1`, `weighted_f1`, `mcc`, `roc_auc`, "
+            "`calibration_error`; `recall`, one row a muscle; `balanced_accuracy_gain`, the paired "
+            "difference from `parduzi-rf-time` on the same sweeps.",
+        ),
+        _text("muscle", "For `recall`, the muscle."),
+        _figure("value", "The score, as a fraction."),
+        _figure("low", "The lower end of its 95% interval, from resampling patients; null below 3 patients."),
+        _figure("high", "The upper end of that interval."),
+        _count("patients", "Patients tested on."),
+        _count("sweeps", "MEPs tested on."),
+        _text("reason", "Why there is no value."),
+        _SIMULATED,
+    ),
+    key=("model_id", "evaluation", "held_out_center", "trained_on_center", "metric", "muscle"),
+)
+
+PREDICTIONS = Table(
+    "predictions",
+    "One row a model, evaluation and MEP, predicted by a fit that never saw the patient.",
+    (
+        _MODEL_ID,
+        _EVALUATION,
+        Column("sweep_id", pl.String, "The sweep; joins `sweeps`."),
+        Column("center", pl.String, "The sweep's center."),
+        Column("patient_id", pl.String, "The patient's pseudonym."),
+        Column("muscle", pl.String, "The muscle that the label names."),
+        Column("predicted_muscle", pl.String, "The likeliest muscle."),
+        Column("confidence", pl.Float64, "The probability of `predicted_muscle`.", minimum=0, maximum=1),
+        Column("abstained", pl.Boolean, "Whether the confidence is below the recipe's threshold."),
+        Column(
+            "probabilities",
+            pl.List(pl.Float64),
+            "The probability of each muscle in `models.classes`, in that order.",
+        ),
+    ),
+    key=("model_id", "evaluation", "sweep_id"),
+)
+
+LABEL_AUDIT = Table(
+    "label_audit",
+    "One row a surgery and channel: whether its responses match its label, by a fit that never saw the "
+    "patient. Research software, not a medical device.",
+    (
+        Column("surgery_id", pl.String, "The surgery; joins `surgeries`."),
+        Column("patient_id", pl.String, "The patient's pseudonym."),
+        Column("center", pl.String, "The surgery's center."),
+        Column("channel_label", pl.String, "The channel."),
+        _text("muscle", "The muscle that the label names."),
+        _text("side", "The side that the label names."),
+        Column("verdict", pl.String, "`ok`, `suspect` or `undecided`.", allowed=VERDICTS),
+        _text("likelier_muscle", "For a suspect channel, the muscle that its responses resemble."),
+        _text("swapped_with", "The channel whose lead seems to have changed places with this one."),
+        Column("reason", pl.String, "Why, in clinical terms."),
+        _count("responses", "The responses that the verdict rests on."),
+        _text("model_id", "The model whose cross-validation fits gave the verdict."),
+        Column("snapshot_id", pl.String, "The snapshot that was audited."),
+        _SIMULATED,
+    ),
+    key=("surgery_id", "channel_label", "muscle", "side"),
+)
+
+PROMOTIONS = Table(
+    "promotions",
+    "One row a decision on which model is the champion. The last one stands.",
+    (
+        _count("number", "The decision's place in the order, from 1."),
+        Column("decided_at", _MOMENT, "When it was taken."),
+        Column(
+            "action",
+            pl.String,
+            "`promoted` or `kept`, by a run; `manual` or `rollback`, by `mep models promote`; `retired`, "
+            "by `mep forget`.",
+            allowed=("promoted", "kept", "manual", "rollback", "retired"),
+        ),
+        _text("champion_id", "The champion after the decision; null when none is left."),
+        _text("previous_id", "The champion before it."),
+        _text("challenger_id", "The new model that a run weighed against the champion."),
+        _text("snapshot_id", "The newest snapshot at the time."),
+        _text("metric", "What the two were compared by."),
+        _figure("champion_score", "The standing champion's score on patients that it never saw."),
+        _figure("challenger_score", "The challenger's out-of-fold score on the same sweeps."),
+        _figure("difference", "The challenger's score minus the champion's."),
+        _figure("low", "The lower end of the difference's 95% interval, from resampling patients."),
+        _figure("high", "The upper end of that interval; below zero, the challenger is clearly worse."),
+        _count("patients", "Patients compared on."),
+        Column("reason", pl.String, "The decision, in words."),
+    ),
+    key=("number",),
+)
+
+TABLES = (MODELS, SCORES, PREDICTIONS, LABEL_AUDIT, PROMOTIONS)
