@@ -33,18 +33,18 @@ class Physiology:
 
 
 PHYSIOLOGY = {
-    "BB": Physiology(11.0, 220.0, 2.6, 2.0, 0.80),
-    "EXT": Physiology(16.0, 330.0, 2.1, 2.2, 0.88),
-    "APB": Physiology(21.0, 1300.0, 1.2, 1.1, 0.88),
-    "QF": Physiology(23.0, 150.0, 3.0, 2.6, 0.62),
-    "TA": Physiology(30.5, 480.0, 2.3, 2.4, 0.66),
-    "AH": Physiology(41.0, 400.0, 1.3, 1.6, 0.62),
+    "BB": Physiology(11.0, 220.0, 2.6, 3.4, 0.80),
+    "EXT": Physiology(16.0, 330.0, 2.1, 3.8, 0.88),
+    "APB": Physiology(21.0, 1300.0, 1.2, 2.2, 0.88),
+    "QF": Physiology(23.0, 150.0, 3.0, 4.2, 0.62),
+    "TA": Physiology(30.5, 480.0, 2.3, 4.0, 0.66),
+    "AH": Physiology(41.0, 400.0, 1.3, 2.8, 0.62),
 }
 
 
 def _needle(time: Floats, position: Floats) -> Floats:
     """Biphasic over the end plate, and more triphasic the farther the needle lies from it."""
-    centered = time - 2.4
+    centered = np.minimum(1.5 * time - 2.4, 8)
     return (position * (1 - centered**2) - 1.6 * centered) * np.exp(-(centered**2) / 2)
 
 

@@ -143,11 +143,11 @@ def random_profile(name: str, seed: int = 0, **overrides: Any) -> CenterProfile:
 _DEMO = (
     CenterProfile("north", lowpass_hz=5_000),
     CenterProfile(
-        "south", mean_height_cm=170, latency_shift_ms=0.9, highpass_hz=20, artifact_uv=700,
+        "south", mean_height_cm=170, latency_shift_ms=1.3, highpass_hz=20, artifact_uv=700,
         layout="files", unit="mV", label_style="terse",
     ),
     CenterProfile(
-        "west", mean_height_cm=174, latency_shift_ms=-0.8, mains_hz=60, lowpass_hz=2_000, artifact_uv=250,
+        "west", mean_height_cm=174, latency_shift_ms=-1.2, mains_hz=60, lowpass_hz=2_000, artifact_uv=250,
         artifact_tail_ms=1.2, rate_hz=10_000, layout="continuous", label_style="numbered",
     ),
 )  # fmt: skip

@@ -44,10 +44,10 @@ def draw_pathway(profile: CenterProfile, stimulation: str, rng: np.random.Genera
     spread = profile.variability
     direct = stimulation == "DCS"
     # Usually the third pulse fires the response. The weaker cortical stimulus needs the fourth more often.
-    pulses_waited = 2 + (rng.random() < spread * (0.10 if direct else 0.04))
+    pulses_waited = 2 + (rng.random() < spread * (0.25 if direct else 0.12))
     return Pathway(
-        height_cm=round(float(np.clip(rng.normal(profile.mean_height_cm, 7 * spread), 145, 205))),
-        slowness=rng.lognormal(0, 0.015 * spread),
+        height_cm=round(float(np.clip(rng.normal(profile.mean_height_cm, 9 * spread), 145, 205))),
+        slowness=rng.lognormal(0, 0.025 * spread),
         delay_ms=profile.latency_shift_ms + pulses_waited * PULSE_INTERVAL_MS + (0.8 if direct else 0),
         size=rng.lognormal(-0.3 if direct else 0, 0.6 * spread),
         excitability=profile.excitability + rng.normal(0, 0.5 * spread),
@@ -70,14 +70,14 @@ def responses(
     fired = np.hstack([margin > 0, (margin <= 0) & (margin > -0.4)])
     waves = fired.astype(np.float32) @ potentials
 
-    amplitude_uv = muscle.amplitude_uv * pathway.size * profile.gain * rng.lognormal(0, 0.45 * spread)
+    amplitude_uv = muscle.amplitude_uv * pathway.size * profile.gain * rng.lognormal(0, 0.65 * spread)
     scale = rng.choice([-1, 1]) * amplitude_uv / np.median(np.ptp(waves, axis=1))
     waves *= (scale * rng.lognormal(0, 0.12, (count, 1))).astype(np.float32)
 
     # About two thirds of the conduction time is spent on a path that grows with the body.
     stature = 1 + 0.65 * (pathway.height_cm / REFERENCE_HEIGHT_CM - 1)
     onset_ms = (
-        muscle.conduction_ms * stature * pathway.slowness + pathway.delay_ms + rng.normal(0, 0.5 * spread)
+        muscle.conduction_ms * stature * pathway.slowness + pathway.delay_ms + rng.normal(0, 0.8 * spread)
     )
     slipped = rng.random(count) < 0.03
     return _delayed(waves, onset_ms - 0.3 * drive + rng.normal(0, 0.35, count) + slipped * PULSE_INTERVAL_MS)
@@ -108,8 +108,8 @@ def interference(profile: CenterProfile, cautery: NDArray[np.bool_], rng: np.ran
 def _unit_potentials(profile: CenterProfile, muscle: Physiology, rng: np.random.Generator) -> Samples:
     """Each unit's potential as this electrode and amplifier see it; then the same, one pulse later."""
     spread, column = profile.variability, (MOTOR_UNITS, 1)
-    arrival_ms = rng.gamma(2, muscle.dispersion_ms / 2 * rng.lognormal(0, 0.2 * spread), column)
-    width_ms = muscle.unit_width_ms * rng.lognormal(0, 0.1 * spread) * rng.lognormal(0, 0.2, column)
+    arrival_ms = rng.gamma(2, muscle.dispersion_ms / 2 * rng.lognormal(0, 0.3 * spread), column)
+    width_ms = muscle.unit_width_ms * rng.lognormal(0, 0.15 * spread) * rng.lognormal(0, 0.2, column)
     position = rng.normal(0, 0.3 * spread) + rng.normal(0, 0.3, column)
     time = (TIME_MS - _LEAD_IN_MS - (arrival_ms - arrival_ms.min())) / width_ms
     # Far from its arrival a potential is nothing, and subnormal numbers are slow.
