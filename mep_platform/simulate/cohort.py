@@ -19,7 +19,7 @@ def simulate_cohort(profiles: Iterable[CenterProfile], seed: int = 0) -> Cohort:
     centers = list(profiles)
     if not 0 < len({center.name for center in centers}) == len(centers):
         raise UsageError("a simulated cohort needs at least one center, and a different name for each")
-    total = sum(center.patients * center.stimuli * len(center.muscles) for center in centers)
+    total = sum(center.sweeps for center in centers)
     samples = np.empty((total, SAMPLES), np.float32)
     frames, start = [], 0
     for center in centers:

@@ -77,6 +77,10 @@ class CenterProfile:
             if not holds:
                 raise UsageError(f"a simulated center needs {rule}")
 
+    @property
+    def sweeps(self) -> int:
+        return self.patients * self.stimuli * len(self.muscles)
+
     def label(self, muscle: str, side: str) -> str:
         """What this center calls a lead. An EDF label holds 16 characters."""
         match self.label_style:
@@ -160,3 +164,9 @@ def demo_profiles(seed: int = 0) -> list[CenterProfile]:
         replace(profile, gain=own.gain, noise_uv=own.noise_uv, hum_uv=own.hum_uv)
         for profile, own in zip(_DEMO, drawn, strict=True)
     ]
+
+
+def first_profiles(count: int, seed: int) -> list[CenterProfile]:
+    """The demo's centers, then `east`, `site-5`, `site-6` and so on, drawn at random."""
+    names = ["east", *(f"site-{number}" for number in range(5, count + 1))]
+    return [*demo_profiles(seed), *(random_profile(name, seed) for name in names)][:count]

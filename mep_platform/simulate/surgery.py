@@ -15,6 +15,9 @@ ONSET_SHARE = 0.05
 """The true latency is where the noise-free response first passes this share of its peak."""
 DROP_TO = 0.2
 DROP_AFTER = 0.6
+RUN_STIMULI = 7
+RUN_INTERVAL_S = 0.5
+"""A center that records continuously does so in short runs of stimuli, minutes apart."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def simulate_surgery(profile: CenterProfile, index: int, seed: int, faults: Faul
     stimulation = "DCS" if direct else "TES"
     side = SIDES[rng.integers(2)]
     pathway = signals.draw_pathway(profile, stimulation, rng)
-    elapsed_s = np.concatenate([[0.0], np.cumsum(rng.integers(20, 120, profile.stimuli - 1))])
+    elapsed_s = _stimulus_times(profile, rng)
     cautery = rng.random(profile.stimuli) < profile.cautery_share
 
     swapped = dict([faults.swap, faults.swap[::-1]]) if faults.swap else {}
@@ -90,3 +93,13 @@ def simulate_surgery(profile: CenterProfile, index: int, seed: int, faults: Faul
         )
     truth = pl.concat(map(pl.DataFrame, truths), rechunk=True)
     return Surgery(patient_name(index), stimulation, pathway.height_cm, labels, elapsed_s, samples, truth)
+
+
+def _stimulus_times(profile: CenterProfile, rng: np.random.Generator) -> Floats:
+    """Seconds since the first stimulus. Every file starts on a whole second, as EDF headers do."""
+    times = np.concatenate([[0.0], np.cumsum(rng.integers(20, 120, profile.stimuli - 1))])
+    if profile.layout != "continuous":
+        return times
+    stimuli = np.arange(profile.stimuli)
+    place = stimuli % RUN_STIMULI
+    return times[stimuli - place] + place * RUN_INTERVAL_S
