@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mep_platform.edf.start import MONTHS
 from mep_platform.errors import UsageError
 
 # A symmetric digital range makes the digital zero a physical zero.
 _FULL_SCALE = 32_767
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def write_edf(
     fields: list[tuple[int, object]] = [
         (8, 0),
         (80, "X X X X"),
-        (80, f"Startdate {start.day:02}-{_MONTHS[start.month - 1]}-{start.year} X X X"),
+        (80, f"Startdate {start.day:02}-{MONTHS[start.month - 1]}-{start.year} X X X"),
         (16, f"{start:%d.%m.%y%H.%M.%S}"),
         (8, 256 * (len(signals) + 2)),
         (44, "EDF+C" if record_onsets_s is None else "EDF+D"),

@@ -1,0 +1,64 @@
+"""Text and numbers in header fields, however a device spells them."""
+
+import math
+import re
+
+_PADDING = b" \0\t\r\n"
+_STANDARD_INTEGER = re.compile(rb"[+-]?\d+ *")
+_STANDARD_REAL = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)? *")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:(,)\d{3}\.\d*|(\.)\d{3},\d*|(['’])\d{3}(?:[.,]\d*)?)")
+_CUT_EXPONENT = re.compile(rb"\S{5}[eE][+-]0")
+_THOUSANDS_OR_DECIMALS = re.compile(rb"[+-]?\d{1,3},000")
+_CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA1)], " ")
+_UTF8_LEADS = b"\xc2\xc3\xce"
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8 where the bytes are that, else Latin-1 as Windows extends it."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")
+
+
+def text(field: bytes) -> str:
+    """A field without padding. What follows a NUL is left over from the writer's buffer."""
+    content = field.lstrip(_PADDING).partition(b"\0")[0]
+    # The field's end may cut a UTF-8 character in two.
+    return decode(content.rstrip(_UTF8_LEADS)).translate(_CONTROLS).strip()
+
+
+def real(field: bytes) -> float | None:
+    """The number in a field, or None unless there is exactly one way to read it."""
+    if _CUT_EXPONENT.fullmatch(field):  # 1.234e-05, cut to the field's width
+        return None
+    if not _STANDARD_REAL.fullmatch(field):
+        field = _respell(field)
+        if not _STANDARD_REAL.fullmatch(field):
+            return None
+    value = float(field)
+    return value if math.isfinite(value) else None
+
+
+def integer(field: bytes) -> int | None:
+    value = real(field)
+    if value is None or not value.is_integer() or _THOUSANDS_OR_DECIMALS.fullmatch(field.strip(_PADDING)):
+        return None
+    return int(value)
+
+
+def is_standard(field: bytes, *, whole: bool) -> bool:
+    """Whether a number is spelled as the specification asks."""
+    return (_STANDARD_INTEGER if whole else _STANDARD_REAL).fullmatch(field) is not None
+
+
+def _respell(field: bytes) -> bytes:
+    content, _, leftover = field.strip(_PADDING).partition(b"\0")
+    if re.search(rb"\d", leftover):
+        return b""
+    spelled = re.sub(r"^([+-]) +", r"\1", text(content).replace("−", "-").replace("–", "-"))
+    if grouped := _GROUPED.fullmatch(spelled):
+        spelled = spelled.replace(next(filter(None, grouped.groups())), "")
+    return spelled.replace(",", ".").lower().replace("d", "e").encode()

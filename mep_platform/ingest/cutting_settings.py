@@ -1,0 +1,32 @@
+"""The settings of a center that decide what its sweeps' samples are."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from mep_platform.errors import UsageError, unknown
+from mep_platform.ingest.units import MICROVOLTS, voltage_unit
+
+DEFAULT_STIMULUS_PATTERN = "^stim"
+_LAYOUTS = ("auto", "records")
+
+
+@dataclass(frozen=True)
+class CutSettings:
+    layout: str = "auto"
+    stimulus_pattern: str = DEFAULT_STIMULUS_PATTERN
+    stimulus_offset_ms: float = 0.0
+    unit: str | None = None
+    invert: bool = False
+
+    def __post_init__(self) -> None:
+        if self.layout not in _LAYOUTS:
+            raise unknown("layout", self.layout, _LAYOUTS)
+        if self.unit is not None and voltage_unit(self.unit) is None:
+            raise unknown("unit", self.unit, MICROVOLTS)
+        if not math.isfinite(self.stimulus_offset_ms):
+            raise UsageError("`stimulus_offset_ms` must be a finite number")
+        try:
+            re.compile(self.stimulus_pattern)
+        except re.error as error:
+            raise UsageError(f"`stimulus_pattern` is not a regular expression: {error}") from None
