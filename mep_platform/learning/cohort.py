@@ -63,6 +63,8 @@ class Cohort:
         known = {"patient_id": "patient", "group_id": "patient", "artifact_ms": artifact_ms}
         sweeps = pl.DataFrame({"sweep_id": np.arange(len(samples))}).cast(pl.String)
         sweeps = sweeps.with_columns(
-            pl.lit(known.get(name), dtype).alias(name) for name, dtype in COLUMNS.items() if name != "sweep_id"
+            pl.lit(known.get(name), dtype).alias(name)
+            for name, dtype in COLUMNS.items()
+            if name != "sweep_id"
         )
         return cls(sweeps, samples)

@@ -1,0 +1,77 @@
+"""Findings about a center's source as a whole."""
+
+from mep_platform.findings import Code
+
+BAD_SETTINGS = Code(
+    "settings-invalid",
+    "error",
+    "center.toml or the case sheet cannot be used. The center stays as it last was.",
+    "Correct what the message names.",
+)
+SOURCE_UNREACHABLE = Code(
+    "source-unreachable",
+    "warning",
+    "The center's `source` cannot be listed. What was stored stays.",
+    "Mount the share, or correct `source`.",
+)
+UNREADABLE = Code(
+    "file-unreadable",
+    "error",
+    "Files or folders could not be opened. Each run tries them again.",
+    "Give the account that runs `mep` permission to read them.",
+)
+STILL_COPYING = Code(
+    "file-still-changing",
+    "warning",
+    "Files changed while they were being read, and were left for the next run.",
+    "Run again when the copy has finished.",
+)
+VANISHED = Code(
+    "files-vanished",
+    "info",
+    "Stored files are no longer in the source. Their sweeps stay, cut as they were.",
+    "Nothing. Keep them elsewhere in case the cutting settings change; `mep forget` deletes a patient.",
+)
+PARTS_LOST = Code(
+    "stored-data-lost",
+    "error",
+    "A surgery's stored parts are missing, and so are some of its source files.",
+    "Put back the parts or the files, or withdraw the patient with `mep forget`.",
+)
+NO_PATIENT = Code(
+    "patient-unknown",
+    "error",
+    "A file's path does not fit `path_pattern`, so nobody can tell whose it is.",
+    "Move it into a patient's folder, or set `path_pattern`.",
+)
+UNEXPECTED = Code(
+    "file-undecodable",
+    "error",
+    "Reading a file failed in a way that the reader has no name for.",
+    "Export it again. If `mep inspect` fails on it too, report it to the maintainers.",
+)
+UNMAPPED_LABEL = Code(
+    "label-unmapped",
+    "warning",
+    "A channel label names no muscle for certain. Its sweeps are stored with a null muscle.",
+    'Add it under `[labels]` in center.toml, as a muscle and side or as "ignore".',
+)
+IDLE_CORRECTION = Code(
+    "correction-unmatched",
+    "warning",
+    "A `[[corrections]]` entry matches no stored surgery and channel.",
+    "Copy `surgery_id` and `channel_label` from the table `sweeps`.",
+)
+
+CODES = (
+    BAD_SETTINGS,
+    SOURCE_UNREACHABLE,
+    UNREADABLE,
+    STILL_COPYING,
+    VANISHED,
+    PARTS_LOST,
+    NO_PATIENT,
+    UNEXPECTED,
+    UNMAPPED_LABEL,
+    IDLE_CORRECTION,
+)

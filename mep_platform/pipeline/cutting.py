@@ -1,0 +1,229 @@
+"""The ingest task: one surgery's files in, its recordings, findings, sweeps and waveforms out."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from mep_platform.edf import EdfError
+from mep_platform.findings import Finding
+from mep_platform.ingest.cutting import CutSettings, SweepBlock, cut_file
+from mep_platform.ingest.redaction import redact
+from mep_platform.ingest.sources import Export, Origin
+from mep_platform.pipeline import codes
+from mep_platform.schemas import parts as stored
+from mep_platform.schemas.core import WAVEFORMS
+from mep_platform.store import parts
+from mep_platform.store.layout import Layout
+from mep_platform.sweep import SAMPLES_PER_MS, Samples
+
+VERSION = 1
+
+# Blank or saturated sweeps can be alike without being copies, so those that barely move get no digest.
+_AFTER_ARTIFACT = 20 * SAMPLES_PER_MS
+_FEWEST_STEPS = 100
+
+_CUT = pl.Schema({name: dtype for name, dtype in stored.SWEEPS.dtypes.items() if name != "elapsed_s"})
+
+
+@dataclass(frozen=True, repr=False)
+class Source:
+    path: Path
+    export: Export
+    origin: Origin
+
+
+@dataclass(frozen=True)
+class File:
+    recording_id: str
+    source_key: str
+    sha256: str
+    cut_key: str
+    source: Source | None = None
+    """Where to read it; `None` takes its rows from the surgery's earlier parts."""
+
+
+@dataclass(frozen=True, repr=False)
+class Batch:
+    layout: Layout
+    surgery_id: str
+    patient_id: str
+    settings: CutSettings
+    clock_shift_s: int
+    earlier: dict[str, str]
+    files: list[File] = field(default_factory=list)
+
+    @property
+    def parts(self) -> dict[str, str]:
+        return part_names(self.surgery_id, [(file.recording_id, file.cut_key) for file in self.files])
+
+
+def part_names(surgery_id: str, cuts: list[tuple[str, str]]) -> dict[str, str]:
+    """A surgery's ingested parts, from each of its recordings' id and cut key."""
+    return {table: parts.name(table, VERSION, surgery_id, sorted(cuts)) for table in stored.INGESTED}
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A file that could not be read just now. Its surgery is cut again without it."""
+
+    source_key: str
+    changing: bool
+
+
+class _Abandoned(Exception):
+    def __init__(self, file: File, cause: Finding | Deferred) -> None:
+        self.file, self.cause = file, cause
+
+
+@dataclass
+class _Rows:
+    recordings: list[dict[str, Any]] = field(default_factory=list)
+    findings: list[dict[str, Any]] = field(default_factory=list)
+    sweeps: list[pl.DataFrame] = field(default_factory=lambda: [pl.DataFrame(schema=_CUT)])
+
+    def record(self, batch: Batch, file: File, findings: list[Finding], **columns: Any) -> None:
+        repaired = any(finding.severity != "info" for finding in findings)
+        status = "repaired" if repaired else "ok"
+        self.recordings.append({**vars(file), "surgery_id": batch.surgery_id, "status": status, **columns})
+        self.findings += [{"recording_id": file.recording_id, **asdict(finding)} for finding in findings]
+
+
+def cut_surgery(batch: Batch) -> list[Deferred]:
+    """Write the batch's parts. If any file must wait, write nothing and return those that must."""
+    refusals: dict[str, Finding] = {}
+    while True:
+        try:
+            _write(batch, refusals)
+        except _Abandoned as abandoned:
+            # Some of its sweeps may be written already, so the surgery starts again.
+            if isinstance(abandoned.cause, Deferred):
+                others = (_deferral(file) for file in batch.files if file is not abandoned.file)
+                return [abandoned.cause, *filter(None, others)]
+            refusals[abandoned.file.recording_id] = abandoned.cause
+        else:
+            return []
+
+
+def _write(batch: Batch, refusals: dict[str, Finding]) -> None:
+    rows, names = _Rows(), batch.parts
+    with parts.writing(batch.layout, names["waveforms"], WAVEFORMS) as append:
+        _carry_over(batch, rows, append)
+        for file in batch.files:
+            if file.recording_id in refusals:
+                rows.record(batch, file, [refusals[file.recording_id]], status="refused")
+            elif file.source:
+                for sweeps, samples in _read(batch, file, file.source, rows):
+                    rows.sweeps.append(sweeps)
+                    append(pl.DataFrame({"sweep_id": sweeps["sweep_id"], "samples_uv": samples}))
+    recordings = stored.RECORDINGS.frame(rows.recordings)
+    for table, frame in (
+        (stored.FINDINGS, stored.FINDINGS.frame(rows.findings)),
+        (stored.SWEEPS, _with_elapsed(pl.concat(rows.sweeps), recordings)),
+        (stored.RECORDINGS, recordings),
+    ):
+        parts.write(batch.layout, names[table.name], table, frame)
+
+
+def _carry_over(batch: Batch, rows: _Rows, append: Callable[[pl.DataFrame], None]) -> None:
+    kept = [file.recording_id for file in batch.files if file.source is None]
+    if not kept:
+        return
+
+    def earlier(table: str) -> pl.DataFrame:
+        return parts.read(batch.layout, batch.earlier[table]).filter(pl.col("recording_id").is_in(kept))
+
+    rows.recordings += earlier("recordings").to_dicts()
+    rows.findings += earlier("findings").to_dicts()
+    sweeps = earlier("sweeps").select(_CUT.names())
+    rows.sweeps.append(sweeps)
+    for ids, samples in parts.waveforms(batch.layout, batch.earlier["waveforms"]):
+        append(pl.DataFrame({"sweep_id": ids, "samples_uv": samples}).join(sweeps, "sweep_id", "semi"))
+
+
+def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[tuple[pl.DataFrame, Samples]]:
+    """One file's sweeps. Being a generator, it catches faults of reading and none of writing."""
+    started = False
+    try:
+        with cut_file(source.path, batch.settings) as cut:
+            words = {*cut.identifiers, source.origin.patient, source.origin.surgery}
+            labels = _labels({channel.index: channel.label for channel in cut.channels}, words)
+            for block in cut.blocks():
+                started = True
+                yield _sweeps(batch, file, block, labels, source.origin.stimulation), block.samples_uv
+            clock_s = cut.start and (cut.start - datetime.min).total_seconds() - batch.clock_shift_s
+            rows.record(batch, file, list(cut.findings), layout=cut.layout, clock_s=clock_s)
+    except OSError:
+        raise _Abandoned(file, _deferral(file) or Deferred(file.source_key, changing=False)) from None
+    except MemoryError:
+        raise
+    except Exception as error:
+        # Another error's text might quote the file's name or its header.
+        unnamed = codes.UNEXPECTED(f"Reading it failed with {type(error).__name__}.")
+        refusal = error.finding if isinstance(error, EdfError) else unnamed
+        if started:
+            raise _Abandoned(file, _deferral(file) or refusal) from None
+        rows.record(batch, file, [refusal], status="refused")
+    if deferral := _deferral(file):
+        raise _Abandoned(file, deferral)
+
+
+def _deferral(file: File) -> Deferred | None:
+    """Whether the file is no longer the one that was hashed."""
+    if file.source is None:
+        return None
+    try:
+        with file.source.path.open("rb"):
+            status = file.source.path.stat()
+    except OSError:
+        return Deferred(file.source_key, changing=False)
+    same = (status.st_size, status.st_mtime_ns) == (file.source.export.size, file.source.export.mtime_ns)
+    return None if same else Deferred(file.source_key, changing=True)
+
+
+def _labels(labels: dict[int, str], words: set[str]) -> dict[int, str]:
+    """Labels free of the patient's identifiers, and still distinct."""
+    clean = {index: redact(label, words) for index, label in labels.items()}
+    values = list(clean.values())
+    return {i: label if values.count(label) == 1 else f"{label} #{i + 1}" for i, label in clean.items()}
+
+
+def _sweeps(
+    batch: Batch, file: File, block: SweepBlock, labels: dict[int, str], stimulation: str | None
+) -> pl.DataFrame:
+    channels, count = block.channel.tolist(), len(block.channel)
+    samples = np.ascontiguousarray(block.samples_uv + np.float32(0))  # Makes -0.0 and 0.0 one value.
+    lively = np.count_nonzero(np.diff(samples[:, _AFTER_ARTIFACT:]), axis=1) >= _FEWEST_STEPS
+    columns = {
+        "sweep_id": [
+            f"{file.recording_id}-{channel + 1:02}-{stimulus:05}"
+            for channel, stimulus in zip(channels, block.stimulus.tolist(), strict=True)
+        ],
+        "recording_id": [file.recording_id] * count,
+        "surgery_id": [batch.surgery_id] * count,
+        "channel_label": [labels[channel] for channel in channels],
+        "stimulation": [named or stimulation for named in block.stimulation],
+        "onset_s": block.onset_s,
+        "recorded_ms": block.recorded_ms,
+        "digest": [
+            hashlib.sha256(row).hexdigest()[:24] if moves else None
+            for row, moves in zip(samples, lively, strict=True)
+        ],
+    }
+    return pl.DataFrame(columns, schema=_CUT)
+
+
+def _with_elapsed(sweeps: pl.DataFrame, recordings: pl.DataFrame) -> pl.DataFrame:
+    """A file that does not say when it starts is taken to start with the first that does."""
+    start = (pl.col("clock_s") - pl.col("clock_s").min()).fill_null(0)
+    moment = pl.col("start_s") + pl.col("onset_s")
+    return (
+        sweeps.join(recordings.select("recording_id", start_s=start), "recording_id", maintain_order="left")
+        .with_columns(elapsed_s=(moment - moment.min()).round(4))
+        .select(stored.SWEEPS.dtypes.names())
+    )

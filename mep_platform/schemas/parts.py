@@ -1,0 +1,49 @@
+"""What ingest stores for a surgery. Labels and case sheets are joined on later, so that correcting
+them touches no part."""
+
+import polars as pl
+
+from mep_platform.muscles import STIMULATIONS
+from mep_platform.schemas import core
+from mep_platform.schemas.table import Column, Table
+
+RECORDINGS = Table(
+    "recordings",
+    "One row a file of the surgery.",
+    (
+        core.RECORDING_ID,
+        core.SURGERY_ID,
+        core.SHA256,
+        core.STATUS,
+        core.LAYOUT,
+        Column("source_key", pl.String, "A keyed hash of its path."),
+        Column("cut_key", pl.String, "A hash of the settings and the code that cut it."),
+        Column(
+            "clock_s", pl.Float64, "Its start, on a clock shifted in secret for each patient.", nullable=True
+        ),
+    ),
+    key=("recording_id",),
+)
+
+FINDINGS = Table("findings", "One row a finding about a file.", (core.RECORDING_ID, *core.FINDING_COLUMNS))
+
+SWEEPS = Table(
+    "sweeps",
+    "One row a sweep, before its label is mapped.",
+    (
+        core.SWEEP_ID,
+        core.RECORDING_ID,
+        core.SURGERY_ID,
+        core.CHANNEL_LABEL,
+        Column(
+            "stimulation", pl.String, "As the file or its path names it.", nullable=True, allowed=STIMULATIONS
+        ),
+        Column("onset_s", pl.Float64, "Seconds from the file's start."),
+        core.ELAPSED,
+        core.RECORDED,
+        Column("digest", pl.String, "A hash of its samples; null if too flat to tell apart.", nullable=True),
+    ),
+    key=("sweep_id",),
+)
+
+INGESTED = {table.name: table for table in (RECORDINGS, FINDINGS, SWEEPS, core.WAVEFORMS)}

@@ -1,0 +1,222 @@
+"""A snapshot as SQL tables: its parts, joined with the labels and case sheets in its manifest."""
+
+import json
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+
+import duckdb
+import polars as pl
+
+from mep_platform.schemas import core
+from mep_platform.schemas import parts as stored
+from mep_platform.schemas.features import feature_table, meps_table
+from mep_platform.schemas.table import Table
+from mep_platform.store import codes, parts, sql
+from mep_platform.store.layout import Layout
+from mep_platform.store.manifest import Definition, Manifest
+from mep_platform.store.trends import TRENDS, TRENDS_SQL
+
+# Wider tables stay views over Parquet; narrower ones are copied into mep.duckdb.
+_NARROW = 24
+
+_LEADS = pl.Schema(
+    dict.fromkeys(
+        ("center", "patient_id", "surgery_id", "label", "stimulation", "muscle", "side"), pl.String()
+    )
+    | dict.fromkeys(("original_muscle", "original_side"), pl.String())
+    | dict.fromkeys(("excluded", "blocked"), pl.Boolean())
+    | {"surgery_number": pl.Int64()}
+)
+
+# Of sweeps with the same samples, the original is the first that can be learnt from.
+_SWEEPS = """
+    with labelled as (
+        select part.* exclude (stimulation), lead.* exclude (surgery_id, stimulation),
+               coalesce(part.stimulation, lead.stimulation) as stimulation
+        from {part} as part
+        join _leads as lead on lead.surgery_id = part.surgery_id and lead.label = part.channel_label
+    ), repeated as (
+        select sweep_id as repeat_id, first_value(sweep_id) over (
+            partition by digest
+            order by excluded, blocked, muscle is null, center, patient_id, surgery_number, elapsed_s, sweep_id
+        ) as original_id
+        from labelled
+        where digest in (select digest from {part} group by digest having count(*) > 1)
+    )
+    select *, nullif(original_id, sweep_id) as duplicate_of
+    from labelled left join repeated on repeat_id = sweep_id
+"""
+
+_DUPLICATE_FINDINGS = """
+    select copy.center, copy.recording_id, sha256, 'warning' as severity,
+           case when bool_or(original.patient_id != copy.patient_id) then {shared} else {repeated} end as code,
+           printf('%d of its sweeps repeat sweeps of surgery %s at %s.', count(*),
+                  min(original.surgery_id), arg_min(original.center, original.surgery_id)) as message
+    from sweeps as copy
+    join sweeps as original on original.sweep_id = copy.duplicate_of
+    join recordings on recordings.recording_id = copy.recording_id
+    group by copy.center, copy.recording_id, sha256
+"""
+
+_MEPS = """
+    select * from sweeps join features_clinical using (sweep_id)
+    where duplicate_of is null and not excluded
+      and sweep_id in (select sweep_id from preselection where rule = 'default' and has_mep)
+"""
+
+
+@dataclass(frozen=True)
+class Relation:
+    """How one table is made: from a query, from rows in hand, or from both."""
+
+    table: Table
+    query: str | None = None
+    rows: pl.DataFrame | None = None
+    copied: bool = True
+
+
+def relations(layout: Layout, manifest: Manifest) -> Iterator[Relation]:
+    """Each table of the snapshot, after those that it reads."""
+
+    def source(table: Table) -> str:
+        files = [parts.path(layout, part) for part in manifest.parts(table.name)]
+        return sql.read_parquet(files) if files else _no_rows(table)
+
+    ignores = any(lead.ignored for _, surgery in manifest.surgeries() for lead in surgery.leads)
+
+    def by_sweep(table: Table) -> str:
+        # An ignored channel keeps its parts, so that mapping it later computes nothing.
+        return f"from {source(table)}" + (" semi join sweeps using (sweep_id)" if ignores else "")
+
+    yield from (Relation(table, rows=table.frame(rows)) for table, rows in _inline_tables(manifest))
+    strays = [(center, stray) for center in manifest.centers for stray in center.strays]
+    yield Relation(
+        core.RECORDINGS,
+        f"from {source(stored.RECORDINGS)} join surgeries using (surgery_id)",
+        core.RECORDINGS.frame({"center": c.name, "status": "refused", **dict(s)} for c, s in strays),
+    )
+    yield Relation(core.SWEEPS, _SWEEPS.format(part=source(stored.SWEEPS)))
+    duplicates = _DUPLICATE_FINDINGS.format(
+        shared=sql.literal(codes.SHARED_RECORDING.name), repeated=sql.literal(codes.REPEATED_SWEEPS.name)
+    )
+    yield Relation(
+        core.FINDINGS,
+        f"from {source(stored.FINDINGS)} join recordings using (recording_id) union all by name {duplicates}",
+        core.FINDINGS.frame(
+            [{"center": c.name, **dict(s), **asdict(s.finding)} for c, s in strays]
+            + [{"center": c.name, **asdict(finding)} for c in manifest.centers for finding in c.findings]
+        ),
+    )
+    yield Relation(core.WAVEFORMS, by_sweep(core.WAVEFORMS), copied=False)
+    yield Relation(core.PRESELECTION, by_sweep(core.PRESELECTION))
+    tables = {
+        name: feature_table(name, d.description, d.features) for name, d in manifest.feature_sets.items()
+    }
+    for name, table in tables.items():
+        query = _scaled(by_sweep(table), manifest.feature_sets[name])
+        yield Relation(table, query, copied=len(table.columns) <= _NARROW)
+    yield Relation(meps_table(tables["clinical"]), _MEPS, copied=False)
+    yield Relation(TRENDS, TRENDS_SQL, copied=False)
+
+
+def _scaled(query: str, definition: Definition) -> str:
+    """Divide by the patient's largest MEP when reading, since any new file may change it."""
+    columns = [sql.identifier(feature.name) for feature in definition.features if feature.patient_scaled]
+    if not columns:
+        return query
+    largest = "nullif(max(magnitude_uv) over (partition by sweeps.patient_id), 0)"
+    scaled = ", ".join(f"stored.{column} / {largest} as {column}" for column in columns)
+    return f"select stored.* replace ({scaled}) from ({query}) as stored join sweeps using (sweep_id)"
+
+
+def _no_rows(table: Table) -> str:
+    types = {pl.String: "varchar", pl.Float64: "double", pl.Boolean: "boolean", pl.Array: "float[]"}
+    columns = (f"null::{types[c.dtype.base_type()]} as {sql.identifier(c.name)}" for c in table.columns)
+    return f"(select {', '.join(columns)} limit 0)"
+
+
+def _inline_tables(manifest: Manifest) -> list[tuple[Table, list[dict]]]:
+    centers = [
+        {"center": c.name, "in_training": not c.blocked_because, "reason": c.blocked_because, **dict(c)}
+        for c in manifest.centers
+    ]
+    surgeries = [{"center": c.name, "excluded": False, **dict(s), **s.case} for c, s in manifest.surgeries()]
+    quality = [
+        {"center": c.name, "expectation": e.check, **dict(e)} for c in manifest.centers for e in c.quality
+    ]
+    sets = manifest.feature_sets.items()
+    feature_sets = [
+        {"feature_set": name, **dict(d), "parameters": json.dumps(d.parameters)} for name, d in sets
+    ]
+    feature_columns = [
+        {"feature_set": name, "feature": f.name, "unit": f.unit or None, "description": f.description}
+        for name, definition in sets
+        for f in definition.features
+    ]
+    return [
+        (core.CENTERS, centers),
+        (core.SURGERIES, surgeries),
+        (core.QUALITY, quality),
+        (core.FEATURE_SETS, feature_sets),
+        (core.FEATURE_COLUMNS, feature_columns),
+    ]
+
+
+def _leads(manifest: Manifest) -> pl.DataFrame:
+    rows = [
+        dict(lead)
+        | {
+            "center": center.name,
+            "patient_id": surgery.patient_id,
+            "surgery_id": surgery.surgery_id,
+            "surgery_number": surgery.surgery_number,
+            "stimulation": surgery.case.get("stimulation") or center.stimulation,
+            "excluded": lead.excluded or surgery.case.get("excluded", False),
+            "blocked": center.blocked_because is not None,
+        }
+        for center, surgery in manifest.surgeries()
+        for lead in surgery.leads
+        if not lead.ignored
+    ]
+    return pl.DataFrame(rows, schema=_LEADS)
+
+
+def create(connection: duckdb.DuckDBPyConnection, relation: Relation, *, copy: bool) -> None:
+    """Create a table if `copy` asks for it or rows are in hand, and else a view."""
+    columns = ", ".join(sql.identifier(column.name) for column in relation.table.columns)
+    selects = [f"select {columns} from ({relation.query})"] if relation.query else []
+    if relation.rows is not None:
+        connection.register("_rows", relation.rows)
+        selects.append("from _rows")
+    kind = "table" if copy or relation.rows is not None else "view"
+    connection.execute(
+        f"create {kind} {sql.identifier(relation.table.name)} as {' union all '.join(selects)}"
+    )
+    if relation.rows is not None:
+        connection.unregister("_rows")
+
+
+def define(
+    connection: duckdb.DuckDBPyConnection,
+    layout: Layout,
+    manifest: Manifest,
+    *,
+    copy: bool = False,
+    only: Collection[str] | None = None,
+) -> list[Relation]:
+    """Create the snapshot's tables. `only` must also name the tables that those read."""
+    connection.register("_leads", _leads(manifest))
+    wanted = [r for r in relations(layout, manifest) if only is None or r.table.name in only]
+    for relation in wanted:
+        create(connection, relation, copy=relation.table is core.SWEEPS or (copy and relation.copied))
+    connection.unregister("_leads")
+    return wanted
+
+
+@contextmanager
+def opened(layout: Layout, manifest: Manifest, only: Collection[str]) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Some of a manifest's tables in a database of their own, whether or not it was ever published."""
+    with sql.connect() as connection:
+        define(connection, layout, manifest, only=only)
+        yield connection

@@ -1,0 +1,111 @@
+"""A manifest: everything that a snapshot is. Bulk data are named as parts; small facts stand inline."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from mep_platform.findings import Finding
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Lead(Record):
+    """What one channel label means in one surgery."""
+
+    label: str
+    muscle: str | None
+    side: str | None
+    original_muscle: str | None
+    original_side: str | None
+    ignored: bool = False
+    excluded: bool = False
+
+
+class Surgery(Record):
+    surgery_id: str
+    patient_id: str
+    surgery_number: int
+    case: dict[str, Any]
+    """The case sheet's fields; empty if it has no row for this surgery."""
+    leads: tuple[Lead, ...]
+    parts: dict[str, str]
+    """By table; a rule's part stands under `preselection.<rule>`."""
+
+
+class Stray(Record):
+    """A file whose path names no patient."""
+
+    recording_id: str
+    sha256: str
+    finding: Finding
+
+
+class Expectation(Record):
+    """The outcome of one data-quality expectation."""
+
+    check: str
+    muscle: str | None
+    passed: bool
+    blocking: bool
+    observed: float | None
+    message: str
+
+
+class Center(Record):
+    name: str
+    simulated: bool
+    artifact_ms: float
+    stimulation: str | None
+    surgeries: tuple[Surgery, ...]
+    strays: tuple[Stray, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    quality: tuple[Expectation, ...] = ()
+
+    @property
+    def blocked_because(self) -> str | None:
+        """Why this center is kept out of training, if it is."""
+        return " ".join(e.message for e in self.quality if e.blocking and not e.passed) or None
+
+
+class FeatureEntry(Record):
+    name: str
+    description: str
+    unit: str
+    patient_scaled: bool
+
+
+class Definition(Record):
+    """A rule or a feature set as it stood, so that a snapshot can be read without its code."""
+
+    version: int
+    description: str
+    parameters: dict[str, Any]
+    uses_artifact: bool
+    rule: str | None = None
+    features: tuple[FeatureEntry, ...] = ()
+
+
+class Manifest(Record):
+    rules: dict[str, Definition]
+    feature_sets: dict[str, Definition]
+    quality_version: int
+    centers: tuple[Center, ...]
+
+    @property
+    def simulated(self) -> bool:
+        return any(center.simulated for center in self.centers)
+
+    def surgeries(self) -> Iterator[tuple[Center, Surgery]]:
+        return ((center, surgery) for center in self.centers for surgery in center.surgeries)
+
+    def parts(self, slot: str | None = None) -> list[str]:
+        """The parts of one table, or of all."""
+        return [
+            part
+            for _, surgery in self.surgeries()
+            for key, part in surgery.parts.items()
+            if slot in (None, key, key.partition(".")[0])
+        ]
