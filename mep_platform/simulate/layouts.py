@@ -48,7 +48,7 @@ def write_surgery(
 
 
 def export_bytes(profile: CenterProfile) -> int:
-    """Roughly what a center's files take on disk: two bytes a sample, and a block more for each small file."""
+    """Roughly what a center's files take on disk: two bytes a sample, and a block a small file."""
     seconds = RUN_INTERVAL_S if profile.layout == "continuous" else _SWEEP_S
     return profile.sweeps * (round(2 * seconds * profile.rate_hz) + 4_096 * (profile.layout == "files"))
 
