@@ -17,12 +17,14 @@ MUSCLES = {
     muscle.code: muscle
     for muscle in (
         Muscle("TRAP", "trapezius", "trunk", (5, 35)),
+        Muscle("SCM", "sternocleidomastoid", "trunk", (4, 35)),
         Muscle("DEL", "deltoid", "arm", (7, 35)),
         Muscle("BB", "biceps brachii", "arm", (8, 37)),
         Muscle("TRI", "triceps brachii", "arm", (8, 37)),
         Muscle("BR", "brachioradialis", "arm", (10, 40)),
         Muscle("EXT", "extensor digitorum", "arm", (12, 42)),
         Muscle("ECR", "extensor carpi radialis", "arm", (12, 42)),
+        Muscle("ECU", "extensor carpi ulnaris", "arm", (12, 42)),
         Muscle("FCR", "flexor carpi radialis", "arm", (12, 42)),
         Muscle("FCU", "flexor carpi ulnaris", "arm", (12, 42)),
         Muscle("APB", "abductor pollicis brevis", "arm", (16, 46)),
@@ -47,6 +49,7 @@ MUSCLES = {
         Muscle("MEN", "mentalis", "head", (6, 35)),
         Muscle("MAS", "masseter", "head", (4, 35)),
         Muscle("TON", "tongue", "head", (5, 35)),
+        Muscle("VOC", "vocalis", "head", (5, 35)),
     )
 }
 

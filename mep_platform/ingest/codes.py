@@ -1,0 +1,49 @@
+"""Findings about a center's case sheet."""
+
+from mep_platform.findings import Code
+
+CASE_UNMATCHED = Code(
+    "case-unmatched",
+    "warning",
+    "Rows of the case sheet match no recording, and are not stored.",
+    "Spell the patient and the surgery as their folders do, or add the missing exports.",
+)
+CASE_AMBIGUOUS = Code(
+    "case-ambiguous",
+    "warning",
+    "A row of the case sheet fits several folders, so only its exclusion is used.",
+    "Spell the id exactly as its folder does, with any leading zeros.",
+)
+CASE_CONFLICT = Code(
+    "case-conflict",
+    "warning",
+    "Rows for one surgery disagree. The field is left empty; one exclusion is enough to exclude.",
+    "Keep one row a surgery.",
+)
+CASE_VALUE_UNREADABLE = Code(
+    "case-value-unreadable",
+    "warning",
+    "A cell of the case sheet cannot be read as its column's kind of value, and is left empty.",
+    "Correct the cell; the message says what the column takes.",
+)
+CASE_EXCLUSION_ASSUMED = Code(
+    "case-exclusion-assumed",
+    "warning",
+    "An exclusion is unclear, or names an unknown surgery of a known patient. It counts as an exclusion.",
+    "Write yes or no in the cell, and spell the surgery as its folder does.",
+)
+CASE_COLUMNS_IGNORED = Code(
+    "case-columns-ignored",
+    "info",
+    "The case sheet has columns that are not stored.",
+    "If one of them should be, give it one of the column names that the manual lists.",
+)
+
+CODES = (
+    CASE_UNMATCHED,
+    CASE_AMBIGUOUS,
+    CASE_CONFLICT,
+    CASE_VALUE_UNREADABLE,
+    CASE_EXCLUSION_ASSUMED,
+    CASE_COLUMNS_IGNORED,
+)

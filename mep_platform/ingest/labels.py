@@ -1,0 +1,170 @@
+"""Channel labels as technicians type them, read as a muscle and a side.
+
+A label is mapped only if every word of it is understood and all agree. One unknown word may be
+what makes it another muscle, so it leaves the channel unmapped.
+"""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import lru_cache
+
+from mep_platform.ingest import vocabulary
+from mep_platform.muscles import MUSCLES
+
+IGNORE = "ignore"
+
+_FIELD_WIDTH = 16
+"""EDF cuts a label here, often inside a word."""
+_LONGEST_LABEL = 80
+
+
+@dataclass(frozen=True)
+class Lead:
+    muscle: str | None = None
+    side: str | None = None
+    ignored: bool = False
+
+
+def map_label(label: str, overrides: Mapping[str, str] | None = None) -> Lead:
+    """The lead that a label names. `overrides` is the `[labels]` table of `center.toml`."""
+    targets = {label_key(written): target for written, target in (overrides or {}).items()}
+    if label_key(label) in targets:
+        return parse_lead(targets[label_key(label)])
+    # The second channel with one label is stored as `APB li #2`.
+    first = re.sub(r" #\d+$", "", label)
+    return _read_label(label.strip()) if first == label else map_label(first, overrides)
+
+
+@lru_cache(maxsize=4096)
+def label_key(label: str) -> str:
+    """What two spellings of a label share when they differ only in case and spacing."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def parse_lead(target: str) -> Lead:
+    """A steward's "APB left", "TA" or "ignore". Raises ValueError, which never quotes the text."""
+    if label_key(target) in (IGNORE, "ignored"):
+        return Lead(ignored=True)
+    lead = _read_words(_words(target[:_LONGEST_LABEL]), cut=False)
+    if lead is None:
+        leads = {f"{code}{side}".lower(): code + side for code in MUSCLES for side in ("", " left", " right")}
+        close = get_close_matches(target.lower(), leads, n=1)
+        advice = f'did you mean "{leads[close[0]]}"?' if close else f"the codes are {', '.join(MUSCLES)}"
+        raise ValueError(f'must be a muscle and its side, such as "APB left", or "{IGNORE}"; {advice}')
+    return lead
+
+
+def is_label_word(word: str) -> bool:
+    """Whether a word, alone, is a muscle, a side or a filler such as `EMG`."""
+    word = fold(word)
+    return word in _SIDES or word in _FILLERS or _read_label(word).muscle is not None
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("œ", "oe"))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter)).casefold()
+
+
+def _spellings(entry: str) -> frozenset[str]:
+    words = set()
+    for choice in entry.split("/"):
+        stem, _, rest = choice.partition("|")
+        words |= {stem + rest[:length] for length in range(len(rest) + 1)}
+    return frozenset(words)
+
+
+_NAMES = [
+    (muscle, [_spellings(entry) for entry in name.split()])
+    for muscle, names in vocabulary.NAMES.items()
+    for name in names
+]
+_SIDES = {word: side for side, entry in vocabulary.SIDE_WORDS.items() for word in _spellings(entry)}
+_FILLERS = _spellings(vocabulary.FILLERS)
+_MUSCLE_WORDS = frozenset(word for _, name in _NAMES for spellings in name for word in spellings)
+_KNOWN = _MUSCLE_WORDS | _FILLERS | _SIDES.keys() | vocabulary.LINKS
+
+# Spinal roots (L5, S1), scalp sites (C3) and the poles G1 and G2 are no sides; nor is the French l'.
+_NOT_WORDS = re.compile(r"(?<![a-z0-9])(?:(?:l[1-5]|[cstgd]\d\d?|th\d\d?|cz)(?![a-z0-9])|[ld]['’](?=[a-z]))")
+
+
+@lru_cache(maxsize=4096)
+def _read_label(label: str) -> Lead:
+    if len(label) > _LONGEST_LABEL:
+        return Lead()
+    words = _words(label)
+    lead = _read_words(words, cut=False)
+    if lead is None and _FIELD_WIDTH in (len(label), len(os.fsencode(label))) and label[-1].isalpha():
+        lead = _read_words(words, cut=True)
+    return lead or Lead()
+
+
+def _words(label: str) -> list[str]:
+    # Only its capital tells the side in `QuadR` from the start of `quadriceps`.
+    label = re.sub(r"(?<=[A-Z][a-z]{3})(?=[LR]\b)", " ", label)
+    words = re.findall(r"[^\W\d_]+", _NOT_WORDS.sub(" ", fold(label)))
+    return [piece for word in words for piece in _unjoin(word)]
+
+
+def _unjoin(word: str) -> list[str]:
+    """`lapb` and `tibantre` as the fewest known words that they are made of."""
+    if word in _KNOWN or word in vocabulary.NOT_COMPOUNDS:
+        return [word]
+    splits = [pieces for pieces in _splits(word, most=5) if not _MUSCLE_WORDS.isdisjoint(pieces)]
+    return min(splits, key=len, default=[word])
+
+
+def _splits(word: str, most: int) -> Iterator[list[str]]:
+    if not word:
+        yield []
+    elif most:
+        for end in range(len(word), 0, -1):
+            piece = word[:end]
+            if piece in _KNOWN if end > 1 else piece in "lrgd":
+                yield from ([piece, *rest] for rest in _splits(word[end:], most - 1))
+
+
+def _read_words(words: Sequence[str], cut: bool) -> Lead | None:
+    """`cut` says that the last word, and the name that it belongs to, may be incomplete."""
+    muscles: set[str | None] = set()
+    sides: set[str] = set()
+    while words:
+        lengths = [(_matched(words, name, cut), muscle) for muscle, name in _NAMES]
+        length = max(length for length, _ in lengths)
+        word = words[0]
+        cut_sides = {side for known, side in _SIDES.items() if known.startswith(word)}
+        if cut and len(words) == 1 and muscles and len(cut_sides) == 1:
+            sides |= cut_sides
+        elif length:
+            named = {muscle for matched, muscle in lengths if matched == length}
+            # A cut name is read as the monitored muscle: `Abductor pollici` is not the long one.
+            muscles |= named - {None} or named
+        elif word in _SIDES:
+            sides.add(_SIDES[word])
+        elif word not in _FILLERS:
+            return None
+        words = words[length or 1 :]
+    if len(muscles) != 1 or None in muscles or len(sides) > 1:
+        return None
+    return Lead(muscles.pop(), sides.pop() if sides else None)
+
+
+def _matched(words: Sequence[str], name: Sequence[frozenset[str]], cut: bool) -> int:
+    """How many of the first words spell this name; 0 if they do not."""
+    at = 0
+    for spellings in name:
+        while 0 < at < len(words) - 1 and words[at] in vocabulary.LINKS and words[at] not in spellings:
+            at += 1
+        if at == len(words):
+            return 0
+        word = words[at]
+        at += 1
+        if cut and at == len(words) and (at > 1 or len(word) > 3):
+            return at if any(spelling.startswith(word) for spelling in spellings) else 0
+        if word not in spellings:
+            return 0
+    return at

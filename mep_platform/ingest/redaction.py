@@ -1,0 +1,102 @@
+"""Taking names, numbers and dates out of the only free text that is stored: pathologies and labels."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from mep_platform.ingest.labels import fold, is_label_word
+
+MARK = "***"
+
+_MONTH = (
+    r"(?:jan(?:uary?|vier|v)?|j[äa]nner|gen(?:naio)?|f[eé]b(?:ruary?|braio)?|f[eé]v(?:rier|r)?"
+    r"|m(?:a|ä|ae)r(?:ch|zo?|s)?|mrz|apr(?:ile?)?|avr(?:il)?|ma[iy]|mag(?:gio)?|jun[ei]?|juin|giu(?:gno)?"
+    r"|jul[iy]?|juil(?:let)?|lug(?:lio)?|aug(?:ust)?|ago(?:sto)?|ao[uû]t?|sep(?:t|tember|tembre)?"
+    r"|set(?:tembre)?|o[ck]t(?:ober|obre)?|ott(?:obre)?|nov(?:ember|embre)?|d[eé][cz](?:ember|embre)?"
+    r"|dic(?:embre)?)(?![a-z])"
+)
+_DAY = r"[0-3]?\d(?:st|nd|rd|th|er|°)?"
+_YEAR = r"(?:19|20)\d\d"
+_IDENTIFYING = re.compile(
+    "|".join(
+        (
+            r"[\w.+-]{1,64}@[\w-]+\.[\w.]+",
+            # Spinal levels (T10-11-12) and measures (12.5 mm) are written much like dates.
+            r"(?<!\d)(?<!\b[ctl])(?<!\bth)[0-3]?\d(?P<a>[-/_]|\. ?)[0-3]?\d(?P=a)(?:\d{4}|\d\d)(?!\d)",
+            rf"(?<!\d){_YEAR}[-/._][01]?\d(?:[-/._][0-3]?\d)?(?!\d)",
+            rf"(?<![\d.])(?:[0-3]?\d [01]?\d |[01]?\d[-/.]){_YEAR}(?!\d)",
+            r"(?<![\w.])[0-3]\d\.[01]\d\.(?!\d)",
+            rf"(?<![a-z\d]){_DAY}[-/._ ]{{0,2}}(?:of )?{_MONTH}(?:[-/._, ]{{0,3}}(?:\d{{4}}|\d\d)(?!\d))?",
+            rf"(?<![a-z]){_MONTH}[-/._ ]{{0,2}}(?:(?:{_DAY},? )?{_YEAR}|{_DAY})(?!\d)",
+            r"(?<![a-z\d])\d{2,}(?:[-. /]\d{2,}){2,}(?<![a-z]\d\d-\d\d-\d\d)|\d{3,}[-. ]\d{3,}|\d{5,}",
+        )
+    ),
+    re.IGNORECASE,
+)
+
+_ORDINARY_WORDS = (
+    "op surgery operation session patient pat case export exports data study startdate recording"
+    " no not nr id and or of the in on at to with for mit und der die das des im von de du la le et di del con"
+)
+_ORDINARY = frozenset(_ORDINARY_WORDS.split())
+_TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
+_LONG_NAME = 6
+"""From this many letters, a name is recognised inside a longer word too."""
+
+
+def redact(text: str, words: Iterable[str] = ()) -> str:
+    """`text` with dates, long numbers and each of `words` replaced by a mark.
+
+    `words` may be whole folder names or header fields. Their parts that identify nobody (a short
+    number, an initial, a muscle, a side, `op`) are not looked for. Case and accents make no difference.
+    """
+    names = _names(frozenset(words))
+    composed = unicodedata.normalize("NFC", text)
+
+    def hide(token: re.Match[str]) -> str:
+        return MARK if _is_named(token[0], names) else token[0]
+
+    redacted = re.sub(r"[^\W_]+", hide, _IDENTIFYING.sub(MARK, composed))
+    return text if redacted == composed else redacted
+
+
+@lru_cache(maxsize=64)
+def _names(words: frozenset[str]) -> frozenset[str]:
+    tokens = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", " ".join(words)))
+    pieces = {piece for token in set(tokens) for piece in _pieces(token)}
+    return frozenset(spelling for piece in pieces if _identifies(piece) for spelling in _spellings(piece))
+
+
+def _pieces(token: str) -> set[str]:
+    """`AnnaKeller4711` whole, and as `AnnaKeller`, `Anna`, `Keller` and `4711`."""
+    runs = re.findall(r"\d+|\D+", token)
+    humps = re.findall(r"[A-ZÀ-Þ][a-zß-ÿ]{2,}", token)
+    return {token, *runs, *humps}
+
+
+def _identifies(piece: str) -> bool:
+    if piece.isdigit():
+        return len(piece) >= 4
+    if piece.isalpha():
+        if len(piece) == 1:
+            return unicodedata.east_asian_width(piece) == "W"  # A whole name, in Chinese characters.
+        return fold(piece) not in _ORDINARY and not is_label_word(piece)
+    # `P017` is an id; `Ch3`, `op12` and the spinal level `C5` are not.
+    short = re.fullmatch(r"(\D+)\d\d?", piece)
+    return not short or _identifies(short[1]) or bool(re.fullmatch(r"\D0\d|[^\dCLST]\d\d", piece.upper()))
+
+
+def _spellings(piece: str) -> set[str]:
+    return {fold(piece), fold(piece.lower().translate(_TRANSLITERATED))}
+
+
+def _is_named(token: str, names: frozenset[str]) -> bool:
+    spellings = {spelling for piece in _pieces(token) for spelling in _spellings(piece)}
+    if not names.isdisjoint(spellings):
+        return True
+    whole = fold(token)[:100]
+    if len(whole) > 4 and whole.removesuffix("s") in names:
+        return True
+    inside = (whole[start:end] for end in range(len(whole) + 1) for start in range(end - _LONG_NAME + 1))
+    return not names.isdisjoint(inside) and not is_label_word(token)

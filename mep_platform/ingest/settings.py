@@ -1,0 +1,200 @@
+"""A center's `center.toml`."""
+
+import os
+import re
+import unicodedata
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from mep_platform.errors import UsageError
+from mep_platform.ingest.cutting import CutSettings
+from mep_platform.ingest.labels import label_key, parse_lead
+from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, compile_path_pattern
+from mep_platform.ingest.stimulation import stimulation_in
+from mep_platform.ingest.units import voltage_unit
+from mep_platform.settings_file import load_settings
+from mep_platform.sweep import DEFAULT_ARTIFACT_MS
+
+SETTINGS_FILE = "center.toml"
+
+_LONGEST_NAME = 64
+_WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def _checked_lead(target: str) -> str:
+    parse_lead(target)
+    return target
+
+
+_Lead = Annotated[str, AfterValidator(_checked_lead)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+
+class Correction(_Table):
+    """What a steward knows of one channel in one surgery. The label's own reading is kept beside it."""
+
+    surgery: str = Field(description="The `surgery_id` that SQL shows.")
+    channel: str = Field(min_length=1, description="The `channel_label` that SQL shows.")
+    lead: _Lead | None = Field(None, alias="muscle", description='The true lead, such as "TA right".')
+    exclude: bool = Field(False, description="Leave the channel out, in place of naming its muscle.")
+
+    @property
+    def muscle(self) -> str | None:
+        return parse_lead(self.lead).muscle if self.lead else None
+
+    @property
+    def side(self) -> str | None:
+        return parse_lead(self.lead).side if self.lead else None
+
+    @field_validator("surgery")
+    @classmethod
+    def _is_a_pseudonym(cls, surgery: str) -> str:
+        if not re.fullmatch(r"s[0-9a-f]{14}", surgery := surgery.strip().lower()):
+            raise ValueError("must be the surgery_id that SQL shows: an s and 14 more characters")
+        return surgery
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if self.exclude == bool(self.muscle) or (self.exclude and self.lead):
+            raise ValueError('each needs either `muscle = "TA right"` or `exclude = true`')
+        return self
+
+
+class CenterSettings(_Table):
+    """How to find and read one center's exports. Every key is optional."""
+
+    source: str | None = Field(
+        None, repr=False, description="Where the exports are; only ever read. Default: the center's folder."
+    )
+    path_pattern: str = Field(
+        DEFAULT_PATH_PATTERN, description="Which parts of a file's path name the patient and the surgery."
+    )
+    layout: Literal["auto", "records"] = Field(
+        "auto",
+        description="`records` says that each data record is a sweep, where the file does not show it.",
+    )
+    stimulus_pattern: str = Field(
+        "^stim", min_length=1, description="A regular expression, in any case, for annotations of a stimulus."
+    )
+    stimulus_offset_ms: float = Field(
+        0.0, ge=0, strict=True, description="Where the stimulus lies in a record that has no such annotation."
+    )
+    artifact_ms: float = Field(
+        DEFAULT_ARTIFACT_MS, ge=0, le=50, strict=True, description="When the stimulus artifact has ended."
+    )
+    stimulation: Literal["TES", "DCS", "TMS"] | None = Field(
+        None, description="TES, DCS or TMS, where no annotation, path or case sheet says which."
+    )
+    unit: str | None = Field(None, description="The unit (uV, mV or V) of channels whose header gives none.")
+    invert: bool = Field(False, description="Flip the polarity of every sweep.")
+    simulated: bool = Field(False, description="Carried into every model and report that uses the center.")
+    labels: dict[str, _Lead] = Field({}, description='Channel labels and their leads, or "ignore".')
+    corrections: tuple[Correction, ...] = Field((), description="Channels of single surgeries to correct.")
+
+    @property
+    def cut(self) -> CutSettings:
+        """The settings that decide a sweep's samples."""
+        return CutSettings(
+            layout=self.layout,
+            stimulus_pattern=self.stimulus_pattern,
+            stimulus_offset_ms=self.stimulus_offset_ms,
+            unit=self.unit,
+            invert=self.invert,
+        )
+
+    def root(self, center_folder: Path) -> Path:
+        """The folder of exports. A relative `source` starts at the center's folder."""
+        if not self.source:
+            return center_folder
+        # Path.expanduser raises for an unknown user; a missing folder is reported where it is listed.
+        return center_folder / os.path.expanduser(self.source)  # noqa: PTH111
+
+    @field_validator("source")
+    @classmethod
+    def _is_a_local_path(cls, source: str | None) -> str | None:
+        if source and re.match(r"\w\w+://", source):
+            raise ValueError("must be a folder, not an address; mount the share and give its folder")
+        if source and os.name != "nt" and "\\" in source and PureWindowsPath(source).drive:
+            raise ValueError("is a Windows path; give the folder where this machine mounts that drive")
+        return source
+
+    @field_validator("path_pattern")
+    @classmethod
+    def _is_a_path_pattern(cls, pattern: str) -> str:
+        compile_path_pattern(pattern)
+        return pattern
+
+    @field_validator("stimulus_pattern")
+    @classmethod
+    def _is_a_regular_expression(cls, pattern: str) -> str:
+        try:
+            re.compile(pattern)
+        except (re.error, OverflowError, RecursionError) as error:
+            raise ValueError(f"is not a regular expression ({error}); `.*` stands for any text") from None
+        return pattern
+
+    @field_validator("layout", mode="before")
+    @classmethod
+    def _in_any_case(cls, layout: Any) -> Any:
+        return layout.strip().lower() if isinstance(layout, str) else layout
+
+    @field_validator("stimulation", mode="before")
+    @classmethod
+    def _in_any_spelling(cls, stimulation: Any) -> Any:
+        if not isinstance(stimulation, str):
+            return stimulation
+        if stimulation.strip().lower() in ("", "unknown"):
+            return None
+        return stimulation_in(stimulation.upper()) or stimulation
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_voltage(cls, unit: str | None) -> str | None:
+        if unit is None or unit.strip().lower() in ("", "none"):
+            return None
+        if voltage_unit(unit) is None:
+            raise ValueError('must be "uV", "mV" or "V"')
+        return voltage_unit(unit)
+
+    @field_validator("labels")
+    @classmethod
+    def _maps_each_label_once(cls, labels: dict[str, str]) -> dict[str, str]:
+        first: dict[str, str] = {}
+        for label, target in labels.items():
+            other = first.setdefault(label_key(label), label)
+            if parse_lead(labels[other]) != parse_lead(target):
+                raise ValueError(f"`{other}` and `{label}` differ only in case or spacing; keep one")
+        return labels
+
+    @field_validator("corrections")
+    @classmethod
+    def _corrects_each_channel_once(cls, corrections: tuple[Correction, ...]) -> tuple[Correction, ...]:
+        channels = [(correction.surgery, label_key(correction.channel)) for correction in corrections]
+        for number, channel in enumerate(channels, 1):
+            if channel in channels[: number - 1]:
+                raise ValueError(f"entry {number} corrects the same channel as an earlier one; keep one")
+        return corrections
+
+
+def load_center_settings(center_folder: Path) -> CenterSettings:
+    """The center's settings; the defaults if it has no file. Raises SettingsError."""
+    return load_settings(center_folder / SETTINGS_FILE, CenterSettings)
+
+
+def check_center_name(name: str) -> None:
+    """Raise UsageError unless `name` can be a folder on any system, and a Dagster partition key."""
+    allowed = all(unicodedata.category(letter)[0] in "LMN" or letter in " .-_'’&+()" for letter in name)
+    if not (allowed and name[:1].isalnum()) or ".." in name or name.endswith((" ", ".")):
+        raise UsageError(
+            f"{name!r} cannot name a center: start with a letter or digit, go on with those, spaces "
+            "and . - _ ' & + ( ), and do not end with a space or a dot"
+        )
+    if len(name) > _LONGEST_NAME or len(name.encode()) > 2 * _LONGEST_NAME:
+        raise UsageError(f"a center's name has at most {_LONGEST_NAME} letters; choose a shorter one")
+    if _WINDOWS_DEVICES.fullmatch(name):
+        raise UsageError(f"{name!r} cannot name a folder on Windows; choose another name")
