@@ -78,6 +78,7 @@ class Estimate:
     value: float | None
     low: float | None = None
     high: float | None = None
+    standard_error: float | None = None
 
 
 def score(predictions: Predictions, metric: str = "balanced_accuracy") -> float | None:
@@ -156,7 +157,7 @@ def _summarise(values: Floats) -> Estimate:
         return Estimate(value)
     low, high = np.quantile(resampled, (0.025, 0.975))
     # Resampling biases calibration error upwards, so the percentiles alone can miss the value.
-    return Estimate(value, min(float(low), value), max(float(high), value))
+    return Estimate(value, min(float(low), value), max(float(high), value), float(resampled.std()))
 
 
 def _weighted(predictions: Predictions, metric: str, weights: Floats) -> Floats:
@@ -166,7 +167,8 @@ def _weighted(predictions: Predictions, metric: str, weights: Floats) -> Floats:
         return np.full(len(weights), np.nan)
     patient = predictions.sweeps["group_id"].rank("dense").to_numpy().astype(np.intp) - 1
     with np.errstate(invalid="ignore", divide="ignore"):
-        return METRICS[metric](predictions, patient, weights)
+        # Rounding can take a perfect score a hair past 1.
+        return METRICS[metric](predictions, patient, weights).clip(-1, 1)
 
 
 def _from_confusion(

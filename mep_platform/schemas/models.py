@@ -7,7 +7,7 @@ from mep_platform.schemas.table import Column, Table
 EVALUATIONS = ("leave_one_center_out", "patient_folds", "cross_center", "external")
 VERDICTS = ("ok", "suspect", "undecided")
 
-_MOMENT = pl.Datetime("us", "UTC")
+_MOMENT = pl.Datetime("us")
 _MODEL_ID = Column("model_id", pl.String, "The model; joins `models`.")
 _SIMULATED = Column("simulated", pl.Boolean, "Whether simulated data took any part.")
 _EVALUATION = Column(
@@ -40,8 +40,8 @@ MODELS = Table(
         _count("recipe_version", "The recipe's version."),
         Column("snapshot_id", pl.String, "The snapshot that it learnt from; joins `snapshots`."),
         Column("is_champion", pl.Boolean, "Whether this is the model that `mep check` uses."),
-        Column("retired", pl.Boolean, "Whether its weights were deleted because a patient was forgotten."),
-        Column("created_at", _MOMENT, "When it was trained."),
+        Column("retired", pl.Boolean, "Whether `mep forget` or `mep clean` has deleted its weights."),
+        Column("created_at", _MOMENT, "When it was trained, in UTC."),
         _SIMULATED,
         _count("seed", "The seed of its sample, splits and fits."),
         Column("classes", pl.List(pl.String), "The muscles that it can name."),
@@ -133,12 +133,12 @@ PROMOTIONS = Table(
     "One row a decision on which model is the champion. The last one stands.",
     (
         _count("number", "The decision's place in the order, from 1."),
-        Column("decided_at", _MOMENT, "When it was taken."),
+        Column("decided_at", _MOMENT, "When it was taken, in UTC."),
         Column(
             "action",
             pl.String,
             "`promoted` or `kept`, by a run; `manual` or `rollback`, by `mep models promote`; `retired`, "
-            "by `mep forget`.",
+            "when the champion was deleted.",
             allowed=("promoted", "kept", "manual", "rollback", "retired"),
         ),
         _text("champion_id", "The champion after the decision; null when none is left."),

@@ -53,9 +53,10 @@ def test_an_interval_equals_scoring_copies_of_the_drawn_patients(metric):
     rows = [np.flatnonzero(predictions.sweeps["group_id"] == f"p{number}") for number in range(8)]
     draws = np.random.default_rng(5).multinomial(8, np.full(8, 1 / 8), size=25)
     copies = [np.concatenate([np.tile(r, n) for r, n in zip(rows, draw, strict=True)]) for draw in draws]
-    expected = np.quantile([PEERS[metric](predictions.take(copy)) for copy in copies], (0.025, 0.975))
+    expected = [PEERS[metric](predictions.take(copy)) for copy in copies]
     found = metrics.estimate(predictions, metric, seed=5, resamples=25)
-    assert (found.low, found.high) == pytest.approx(expected)
+    assert (found.low, found.high) == pytest.approx(np.quantile(expected, (0.025, 0.975)))
+    assert found.standard_error == pytest.approx(np.std(expected))
 
 
 def test_more_sweeps_of_the_same_patients_do_not_narrow_an_interval():
@@ -89,7 +90,7 @@ def test_a_paired_difference_cancels_what_both_share():
     perfect = Predictions(predictions.sweeps, 1.0 * (predictions.truth[:, None] == CLASSES), CLASSES)
     alone = metrics.estimate(predictions)
     gain = metrics.paired_difference(perfect, predictions)
-    assert metrics.paired_difference(predictions, predictions) == Estimate(0, 0, 0)
+    assert metrics.paired_difference(predictions, predictions) == Estimate(0, 0, 0, 0)
     assert (gain.value, gain.low, gain.high) == pytest.approx(
         (1 - alone.value, 1 - alone.high, 1 - alone.low)
     )

@@ -1,0 +1,137 @@
+"""Which model is the champion: a log of decisions, of which the last stands."""
+
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from mep_platform.errors import MepError, UsageError, unknown
+from mep_platform.learning.card import Card
+from mep_platform.learning.model import Model
+from mep_platform.store import snapshots
+from mep_platform.store.files import read_json, write_json
+from mep_platform.store.layout import Layout
+from mep_platform.store.registry import folders, records
+
+Action = Literal["promoted", "kept", "manual", "rollback", "retired"]
+
+
+class Decision(BaseModel):
+    """A row of the table `promotions`, which describes the fields."""
+
+    model_config = ConfigDict(frozen=True)
+
+    number: int
+    decided_at: datetime
+    action: Action
+    champion_id: str | None
+    previous_id: str | None
+    snapshot_id: str | None
+    reason: str
+    challenger_id: str | None = None
+    metric: str | None = None
+    champion_score: float | None = None
+    challenger_score: float | None = None
+    difference: float | None = None
+    low: float | None = None
+    high: float | None = None
+    patients: int = 0
+
+
+def decisions(layout: Layout) -> list[Decision]:
+    return [Decision.model_validate(row) for row in read_json(layout.models / "promotions.json", [])]
+
+
+def decide(layout: Layout, action: Action, model_id: str | None, reason: str, **figures: Any) -> Decision:
+    log = decisions(layout)
+    decision = Decision(
+        number=len(log) + 1,
+        decided_at=datetime.now(UTC),
+        action=action,
+        champion_id=model_id,
+        previous_id=log[-1].champion_id if log else None,
+        reason=reason,
+        **{"snapshot_id": snapshots.index(layout).current} | figures,
+    )
+    write_json(layout.models / "promotions.json", [each.model_dump(mode="json") for each in [*log, decision]])
+    return decision
+
+
+def champion(layout: Layout) -> Card | None:
+    log = decisions(layout)
+    card = folders.card(layout, log[-1].champion_id) if log and log[-1].champion_id else None
+    return None if card is None or card.retired else card
+
+
+def champion_id(layout: Layout) -> str | None:
+    return card.model_id if (card := champion(layout)) else None
+
+
+def standing(layout: Layout, challenger: Card) -> Decision | None:
+    """The last decision, if it settles this challenger's claim and its champion still works.
+
+    A choice by hand settles every claim on the snapshot at which it was made.
+    """
+    if (card := champion(layout)) is None or folders.defect(layout, card):
+        return None
+    last = decisions(layout)[-1]
+    by_hand = last.action in ("manual", "rollback") and last.snapshot_id == challenger.snapshot_id
+    return last if by_hand or last.challenger_id == challenger.model_id else None
+
+
+def predecessor(layout: Layout) -> Card | None:
+    """The latest earlier champion that still works. One that was rolled back is out of the line."""
+    line: list[str | None] = []
+    for decision in decisions(layout):
+        if decision.action in ("rollback", "retired") and decision.champion_id in line:
+            del line[line.index(decision.champion_id) :]
+        line = [*(each for each in line if each != decision.champion_id), decision.champion_id]
+    earlier = (folders.card(layout, model_id) for model_id in reversed(line[:-1]) if model_id)
+    return next((card for card in earlier if card and not folders.defect(layout, card)), None)
+
+
+def find(layout: Layout, ref: str = "champion") -> Card:
+    """The model that `ref` names: `champion`, a recipe's newest model, an id, or an id's start."""
+    if ref == "champion":
+        if card := champion(layout):
+            return card
+        if skipped := records.last_training(layout).skipped_reason:
+            raise MepError(f"there is no champion model: {skipped}. Add data, then run `mep run`.")
+        raise MepError("there is no champion model yet. `mep run` trains one.")
+    cards, latest = folders.cards(layout), records.last_training(layout).model_ids
+    if of_recipe := [card for card in cards if card.recipe == ref]:
+        return max(of_recipe, key=lambda card: (not card.retired, card.model_id in latest, card.created_at))
+    matches = [card for card in cards if ref and card.model_id.startswith(ref)]
+    if len(matches) > 1:
+        raise UsageError(f"`{ref}` starts {len(matches)} model ids; give more of it")
+    if not matches:
+        recipes = sorted({card.recipe for card in cards})
+        raise unknown(
+            "model", ref, ["champion", *recipes, *(c.model_id for c in cards[-4:])] if cards else []
+        )
+    return matches[0]
+
+
+def load_model(layout: Layout, ref: str = "champion") -> Model:
+    return folders.load(layout, find(layout, ref))
+
+
+def promote(layout: Layout, ref: str) -> Decision:
+    card = find(layout, ref)
+    if defect := folders.defect(layout, card):
+        raise MepError(f"model {card.model_id} cannot be promoted: {defect}. `mep models` lists the others.")
+    return decide(layout, "manual", card.model_id, "chosen by hand")
+
+
+def roll_back(layout: Layout) -> Decision:
+    if (card := predecessor(layout)) is None:
+        raise MepError("there is no earlier champion to roll back to. `mep models` lists the models.")
+    return decide(layout, "rollback", card.model_id, "rolled back by hand")
+
+
+def pass_on_if_gone(layout: Layout) -> None:
+    log = decisions(layout)
+    if log and log[-1].champion_id and champion(layout) is None:
+        heir = predecessor(layout)
+        outcome = "an earlier one stands in" if heir else "the next run trains another"
+        decide(layout, "retired", heir.model_id if heir else None, f"the champion was retired; {outcome}")
