@@ -1,5 +1,8 @@
 """What a preselection rule and a feature set are."""
 
+import json
+import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mep_platform.errors import UsageError
 from mep_platform.sweep import Samples
+
+MAGNITUDE = "magnitude_uv"
+"""The feature whose largest value in a patient is that patient's scale."""
+
+_SET_NAME = re.compile(r"[a-z][a-z0-9_]{0,47}")
 
 
 @dataclass(frozen=True)
@@ -22,7 +31,9 @@ class Rule:
     reasons: tuple[str, ...]
     parameters: Mapping[str, Any] = field(default_factory=dict)
     uses_artifact: bool = False
-    """Whether `judge` also takes the center's `artifact_ms`."""
+    """Whether `judge` also takes `artifact_ms`, an array with one value a sweep."""
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and the greatest value that settings may give a numeric parameter."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,44 @@ class FeatureSet:
     rule: str | None = None
     """Compute only for the sweeps that this rule keeps; `None` computes for all."""
     uses_artifact: bool = False
-    """Whether `compute` also takes the center's `artifact_ms`."""
+    """Whether `compute` also takes `artifact_ms`, an array with one value a sweep."""
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and the greatest value that settings may give a numeric parameter."""
+
+    def __post_init__(self) -> None:
+        if fault := self._fault():
+            raise UsageError(f"feature set `{self.name}`: {fault}")
+        object.__setattr__(self, "features", tuple(self.features))
+
+    def _fault(self) -> str | None:
+        if not isinstance(self.name, str) or not _SET_NAME.fullmatch(self.name):
+            return "its name becomes a table's, so use up to 48 of a-z, 0-9 and _, starting with a letter"
+        if type(self.version) is not int or self.version < 1:
+            return "its version must be a whole number from 1"
+        if not callable(self.compute):
+            return "`compute` must be a function"
+        listed = isinstance(self.features, tuple | list) and self.features
+        if not listed or not all(isinstance(feature, Feature) for feature in listed):
+            return "`features` must be a tuple of one or more `Feature`"
+        names = [feature.name for feature in self.features]
+        if not all(isinstance(name, str) and name.strip() and name.isprintable() for name in names):
+            return "each feature needs a printable name"
+        # SQL ignores case, and Polars reads the last two as patterns.
+        for name, count in Counter(name.lower() for name in ["sweep_id", *names]).items():
+            if count > 1 or name == "*" or (name.startswith("^") and name.endswith("$")):
+                return f"the column name `{name}` is repeated or reserved; choose another"
+        scaled = {feature.name for feature in self.features if feature.patient_scaled}
+        if scaled and MAGNITUDE not in set(names) - scaled:
+            return f"`patient_scaled` features need an unscaled feature named `{MAGNITUDE}`"
+        if "artifact_ms" in self.parameters:
+            return "`artifact_ms` is each center's setting; ask for it with `uses_artifact=True`"
+        try:
+            json.dumps(dict(self.parameters), allow_nan=False)
+        except (TypeError, ValueError):
+            return (
+                "parameters are recorded with each snapshot, so use finite numbers, text, booleans or lists"
+            )
+        return None
 
 
-__all__ = ["Feature", "FeatureSet", "Rule", "Samples"]
+__all__ = ["MAGNITUDE", "Feature", "FeatureSet", "Rule", "Samples"]

@@ -1,0 +1,150 @@
+"""Finds the response in a sweep. Every step treats both signs alike, so polarity changes nothing."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mep_platform.kernels.baseline import BLOCK as MS
+from mep_platform.kernels.baseline import remove_baseline
+from mep_platform.kernels.clipping import is_clipped
+from mep_platform.kernels.jit import kernel
+from mep_platform.kernels.peaks import Trace, mean
+
+MEASURES = ("onset", "stop", "amplitude", "noise", "rival", "background", "hum", "clipped")
+
+SHORTEST_WINDOW = 20 * MS
+SHORTEST_RECORDING = 60 * MS
+LONGEST_PAUSE = 6 * MS
+"""Between two waves of one response."""
+
+_REACH = 7
+_SMOOTHING = (167 - 5.0 * np.arange(-_REACH, _REACH + 1) ** 2) / 1105
+"""Savitzky and Golay's quadratic weights: flat to 500 Hz, and half power near 1.4 kHz."""
+
+
+@kernel
+def _recorded(sweep: Trace) -> int:
+    """The length of a sweep without the constant that a short one is padded with."""
+    stop = sweep.size
+    while stop > SHORTEST_RECORDING and sweep[stop - 1] == sweep[-1]:
+        stop -= 1
+    return stop if sweep.size - stop > 1 else sweep.size
+
+
+@kernel
+def _smooth(trace: Trace, smooth: Trace) -> None:
+    mirrored = np.empty(trace.size + 2 * _REACH)
+    for i in range(mirrored.size):
+        mirrored[i] = trace[trace.size - 1 - abs(trace.size - 1 - abs(i - _REACH))]
+    for i in range(trace.size):
+        total = 0.0
+        for k in range(2 * _REACH + 1):
+            total += _SMOOTHING[k] * mirrored[i + k]
+        smooth[i] = total
+
+
+@kernel
+def extremes(trace: Trace) -> tuple[float, float]:
+    low = high = np.float64(trace[0]) if trace.size else 0.0
+    for i in range(trace.size):
+        low, high = min(low, trace[i]), max(high, trace[i])
+    return low, high
+
+
+@kernel
+def _energy(trace: Trace) -> float:
+    total = 0.0
+    for i in range(trace.size):
+        total += np.float64(trace[i]) ** 2
+    return total
+
+
+@kernel
+def _quietest(trace: Trace) -> float:
+    """The RMS of the quietest 15 ms."""
+    energies = np.empty(trace.size // MS)
+    for i in range(energies.size):
+        energies[i] = _energy(trace[i * MS : (i + 1) * MS]) / MS
+    least = np.inf
+    for i in range(energies.size - 14):
+        least = min(least, mean(energies[i : i + 15]))
+    return np.sqrt(least)
+
+
+@kernel
+def _strongest_burst(trace: Trace, limit: float, tail: float, ratio: float) -> tuple[int, int]:
+    """The run of waves beyond `limit` with the most energy. A tail is never removed exactly, so it adds."""
+    best, most = (0, 0), 0.0
+    start, last, energy, run = 0, -LONGEST_PAUSE - 1, 0.0, 0
+    for i in range(trace.size):
+        run = run + 1 if abs(trace[i]) > limit + 0.1 * tail else 0
+        tail *= ratio
+        if run >= 6:  # Anything briefer is noise.
+            if i - last > LONGEST_PAUSE:
+                start, energy = i + 1 - run, 0.0
+            last, energy = i, energy + trace[i] ** 2
+            if energy > most:
+                best, most = (start, i + 1), energy
+    return best
+
+
+@kernel
+def _widen(trace: Trace, start: int, stop: int, limit: float) -> tuple[int, int]:
+    """Follow a burst's first and last wave down to `limit`."""
+    earliest, latest = max(start - 3 * MS, 0), min(stop + 3 * MS, trace.size)
+    while start > earliest and abs(trace[start - 1]) > limit:
+        start -= 1
+    while stop < latest and abs(trace[stop]) > limit:
+        stop += 1
+    return start, stop
+
+
+@kernel
+def _measure(trace: Trace, tail: float, ratio: float, measures: Trace) -> None:
+    """Fill in the first five of `MEASURES` for a trace without baseline."""
+    low, high = extremes(trace)
+    peak, noise = max(high, -low), _quietest(trace)
+    start, stop, rest = 0, 0, trace.size
+    for _ in range(2):  # The quietest stretch understates the noise; all that is outside the burst does not.
+        start, stop = _strongest_burst(trace, max(min(4 * noise, 0.5 * peak), 0.05 * peak), tail, ratio)
+        if start == stop:
+            break
+        start, stop = _widen(trace, start, stop, max(1.5 * noise, 0.02 * peak))
+        rest = trace.size - (stop - start)
+        if rest < 10 * MS:
+            break
+        noise = np.sqrt((_energy(trace[:start]) + _energy(trace[stop:])) / rest)
+    if start == stop or rest < 10 * MS:
+        noise = np.sqrt(_energy(trace) / trace.size)
+    low, high = extremes(trace[start:stop])
+    measures[0], measures[1], measures[2], measures[3] = start, stop, high - low, noise
+    for side in (trace[:start], trace[stop:]):
+        low, high = extremes(side)
+        measures[4] = max(measures[4], high - low)
+
+
+@kernel
+def find_responses(
+    sweeps: Trace, starts: NDArray[np.int64], shapes: Trace, shape_means: Trace
+) -> tuple[Trace, Trace]:
+    """Each sweep from its start on, smoothed and without baseline; and the `MEASURES` of its main burst.
+
+    `noise` (RMS) and `rival` (peak to peak) describe the smooth trace outside the burst. `background` is the
+    RMS of the whole trace before smoothing.
+    """
+    cleaned, measures = np.zeros(sweeps.shape, np.float32), np.zeros((len(sweeps), 8))
+    for row in range(len(sweeps)):
+        start, stop = starts[row], _recorded(sweeps[row])
+        if stop - start < SHORTEST_WINDOW:
+            stop = sweeps.shape[1]
+        recorded = sweeps[row, start:stop]
+        trace = np.empty(recorded.size)
+        for i in range(trace.size):
+            trace[i] = recorded[i]
+        hum, tail, ratio = remove_baseline(trace, shapes, shape_means)
+        _smooth(trace, cleaned[row, start:stop])
+        _measure(cleaned[row, start:stop], tail, ratio, measures[row])
+        measures[row, 0] += start
+        measures[row, 1] += start
+        measures[row, 5], measures[row, 6] = np.sqrt(_energy(trace) / trace.size), hum
+        measures[row, 7] = is_clipped(sweeps[row, start:], mean(recorded[-10 * MS :]))
+    return cleaned, measures
