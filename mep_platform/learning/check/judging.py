@@ -1,0 +1,199 @@
+"""From one set-up's responses to a verdict on each lead, with its reason."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mep_platform.features.shape import TRAITS, Array, describe
+from mep_platform.learning.check.assignments import weigh
+from mep_platform.learning.check.reference import Expected, Range, Reference, measure
+from mep_platform.learning.check.verdict import (
+    RESEARCH_ONLY,
+    SIDES_UNSEEN,
+    SIMULATED,
+    ChannelVerdict,
+    SetupVerdict,
+    Verdict,
+)
+from mep_platform.learning.cohort import Cohort
+from mep_platform.learning.population import Channels
+
+Lead: TypeAlias = tuple[str, str | None, str | None]
+"""A channel's label, and the muscle and side that it names."""
+
+FEWEST_RESPONSES = 3
+FEWEST_PATIENTS = 3
+"""A muscle seen in fewer patients has no known spread."""
+MOST_CHANNELS = 64
+SUSPECT_BELOW = 0.2
+OK_FROM = 0.8
+
+_MOST_RESPONSES = 200
+_UNLIKE_CHANNEL = 80.0
+_UNLIKE_PATIENT = 80.0
+"""Squared distances; a usual one is about the number of traits."""
+_SCATTER_MS = 8.0
+
+
+@dataclass(frozen=True)
+class _Heard:
+    """A channel before it is weighed: undecided, with a reason if something stands in the way."""
+
+    channel: ChannelVerdict
+    traits: Array
+    usable: bool
+
+
+def judge(reference: dict[str, Any], setup: Cohort, silent_channels: Iterable[Lead] = ()) -> SetupVerdict:
+    """Judge one surgery's responses against what `fit_reference` learned.
+
+    `setup` holds the sweeps that the default rule kept, and `silent_channels` the leads of which it kept none.
+    """
+    known = Reference.from_dict(reference)
+    heard = _listen(known, setup)
+    for label, muscle, side in silent_channels:
+        silent = ChannelVerdict(label, muscle, side, 0, "undecided", "No sweep holds a response.")
+        heard.append(_Heard(silent, np.zeros(len(TRAITS)), usable=False))
+    channels, pairs = _name_swaps(_decide(known, heard))
+    notes = (*([SIMULATED] if known.simulated else []), SIDES_UNSEEN, RESEARCH_ONLY)
+    return SetupVerdict(_overall(channels), tuple(channels), pairs, notes, known.simulated)
+
+
+def _listen(known: Reference, setup: Cohort) -> list[_Heard]:
+    if not len(setup):
+        return []
+    everything = Channels.of(setup.sweeps)
+    sample = setup.take(everything.spread(_MOST_RESPONSES))
+    channels = Channels.of(sample.sweeps)
+    traits = describe(sample.samples_uv, sample.sweeps["artifact_ms"].to_numpy()).traits
+    typical, measures = channels.medians(traits), measure(sample, channels).rows()
+    scatter_ms = max(_SCATTER_MS, 5 * np.sqrt(known.population.sweep[:, 0, 0].max()))
+    heard = []
+    for code in np.argsort(everything.first_sweep).tolist():
+        row = sample.sweeps.row(channels.first_sweep[code], named=True)
+        responses = int(everything.counts[code])
+        early, late = np.quantile(traits[channels.of_sweep == code, 0], (0.3, 0.7))
+        steady = late - early < scatter_ms
+        reason = _obstacle(known, row["muscle"], responses)
+        if not (reason or steady):
+            reason = "The responses disagree in latency, as if they were noise or came from two muscles."
+        latency_ms, frequency_hz = (value and round(value, 1) for value in measures[code])
+        channel = ChannelVerdict(
+            *(row["channel_label"], row["muscle"], row["side"], responses, "undecided", reason),
+            onset_latency_ms=latency_ms,
+            main_frequency_hz=frequency_hz,
+        )
+        heard.append(_Heard(channel, typical[code], usable=not reason))
+    return heard
+
+
+def _obstacle(known: Reference, muscle: str | None, responses: int) -> str:
+    if muscle is None:
+        return "The label names no known muscle; map it under [labels] in center.toml."
+    if muscle not in known.muscles:
+        return f"{muscle} is unknown to the model, which knows {', '.join(known.muscles)}."
+    if known.muscles[muscle].patients < FEWEST_PATIENTS:
+        return f"The model has seen {muscle} in fewer than {FEWEST_PATIENTS} patients."
+    if responses < FEWEST_RESPONSES:
+        return f"Too few responses: {responses}, where {FEWEST_RESPONSES} are needed."
+    return ""
+
+
+def _decide(known: Reference, heard: list[_Heard]) -> list[ChannelVerdict]:
+    channels = [one.channel for one in heard]
+    names = list(known.muscles)
+    members = [index for index, channel in enumerate(channels) if channel.muscle in names]
+    usable = np.array([heard[index].usable for index in members], bool)
+
+    def leave_undecided(which: Iterable[int], reason: str) -> None:
+        for index in (members[member] for member in which):
+            channels[index] = replace(channels[index], reason=f"{reason} {_findings(known, channels[index])}")
+
+    if len(members) > MOST_CHANNELS:
+        leave_undecided(np.flatnonzero(usable), f"More than {MOST_CHANNELS} channels are not one set-up.")
+        return channels
+    traits = np.array([heard[index].traits for index in members])
+    responses = np.array([channels[index].responses for index in members])
+    labels = np.array([names.index(str(channels[index].muscle)) for index in members])
+    while usable.any():
+        weighing = weigh(known.population, traits, responses * usable, labels)
+        unlike = usable & ((weighing.misfit > _UNLIKE_CHANNEL) | (weighing.patient_misfit > _UNLIKE_PATIENT))
+        if not unlike.any():
+            break
+        # A signal that is like no muscle must not sway the verdict on the others.
+        leave_undecided(np.flatnonzero(unlike), "The signal is unlike the model's training data.")
+        usable &= ~unlike
+    for member in np.flatnonzero(usable):
+        index = members[member]
+        channels[index] = _conclude(known, channels[index], weighing.probabilities[member])
+    return channels
+
+
+def _conclude(known: Reference, channel: ChannelVerdict, probabilities: Array) -> ChannelVerdict:
+    chances = dict(zip(known.muscles, probabilities.tolist(), strict=True))
+    likelier = max(chances, key=chances.__getitem__)
+    right = chances.pop(str(channel.muscle))
+    reason = _findings(known, channel)
+    verdict: Verdict = "ok" if right >= OK_FROM else "suspect" if right < SUSPECT_BELOW else "undecided"
+    if verdict != "ok":
+        rival = max(chances, key=chances.__getitem__)
+        fit = "it fits {} better" if verdict == "suspect" else "it could as well be {}"
+        reason += f" With the other channels in view, {fit.format(rival)}{_ranges(known.muscles[rival])}."
+    return replace(
+        channel, verdict=verdict, reason=reason, likelier_muscle=likelier, probability=round(right, 4)
+    )
+
+
+def _findings(known: Reference, channel: ChannelVerdict) -> str:
+    """Latency and main frequency against the labelled muscle's ranges."""
+    expected = known.muscles[str(channel.muscle)]
+
+    def against(
+        name: str, value: float | None, usual: Range | None, unit: str, words: tuple[str, str]
+    ) -> str:
+        if value is None or usual is None:
+            return f"{name} could not be measured"
+        where = words[0] if value < usual[0] else words[1] if value > usual[1] else "usual"
+        return f"{name} {value:g} {unit} is {where} for {channel.muscle} ({_span(usual, unit)})"
+
+    latency = against("Latency", channel.onset_latency_ms, expected.onset_latency_ms, "ms", ("early", "late"))
+    frequency = against(
+        "main frequency", channel.main_frequency_hz, expected.main_frequency_hz, "Hz", ("low", "high")
+    )
+    return f"{latency}; {frequency}."
+
+
+def _ranges(expected: Expected) -> str:
+    if expected.onset_latency_ms is None or expected.main_frequency_hz is None:
+        return ""
+    return f" ({_span(expected.onset_latency_ms, 'ms')}, {_span(expected.main_frequency_hz, 'Hz')})"
+
+
+def _span(usual: Range, unit: str) -> str:
+    return f"{usual[0]:g} to {usual[1]:g} {unit}"
+
+
+def _name_swaps(channels: list[ChannelVerdict]) -> tuple[list[ChannelVerdict], tuple[tuple[str, str], ...]]:
+    """Pair suspects that each look like the other's muscle; leads of one side first."""
+    suspects = [index for index, channel in enumerate(channels) if channel.verdict == "suspect"]
+    candidates = sorted(combinations(suspects, 2), key=lambda pair: len({channels[i].side for i in pair}))
+    channels, pairs = list(channels), []
+    for first, second in candidates:
+        one, other = channels[first], channels[second]
+        crossed = (one.muscle, other.muscle) == (other.likelier_muscle, one.likelier_muscle)
+        if crossed and one.swapped_with is None and other.swapped_with is None:
+            channels[first] = replace(one, swapped_with=other.channel_label)
+            channels[second] = replace(other, swapped_with=one.channel_label)
+            pairs.append((one.channel_label, other.channel_label))
+    return channels, tuple(pairs)
+
+
+def _overall(channels: list[ChannelVerdict]) -> Verdict:
+    # A channel that names no muscle and never responds is no lead: a trigger, say, or a spare input.
+    verdicts = {channel.verdict for channel in channels if channel.muscle or channel.responses}
+    if "suspect" in verdicts:
+        return "suspect"
+    return "ok" if verdicts == {"ok"} else "undecided"
