@@ -87,6 +87,11 @@ def in_body_order(codes: Iterable[str]) -> list[str]:
     return sorted(set(codes), key=lambda code: (rank.get(code, len(rank)), code))
 
 
+def shortened(label: str, most: int = 22) -> str:
+    """A user's label, cut so that it cannot crowd out the plot."""
+    return label if len(label) <= most else f"{label[: most - 1]}…"
+
+
 def panels(
     count: int = 1, columns: int = 3, *, width: float = PAGE_WIDTH_IN, row_height: float = 2.8, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
