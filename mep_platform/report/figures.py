@@ -105,6 +105,23 @@ def panels(
     return figure, axes[:count]
 
 
+def set_margins(
+    figure: Figure, *, left: float, top: float, gap: float, right: float = 0.2, bottom: float = 0.48
+) -> None:
+    """Place the panels by hand, in inches. Automatic layout takes as long again as drawing does."""
+    width, height = figure.get_size_inches()
+    rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - right / width,
+        bottom=bottom / height,
+        top=1 - top / height,
+        wspace=gap * columns / (width - left - right - gap * (columns - 1)),
+        hspace=gap * rows / (height - top - bottom - gap * (rows - 1)),
+    )
+
+
 def plain_ticks(axis: Axis) -> None:
     """Label a logarithmic axis in plain numbers; its own labels are formulas, which are switched off."""
     axis.set_major_formatter(StrMethodFormatter("{x:,g}"))

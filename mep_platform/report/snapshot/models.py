@@ -104,6 +104,7 @@ def coverage_curve(confidence: pl.DataFrame) -> pl.DataFrame:
 @figures.styled()
 def _coverage_figure(models: list[Row], confidence: pl.DataFrame) -> Image:
     figure, panels = figures.panels(3, row_height=2.9)
+    figures.set_margins(figure, left=0.7, top=0.38, gap=0.95)
     titles = {
         "confidence": "Least confidence accepted",
         "kept": "MEPs kept",
@@ -120,7 +121,7 @@ def _coverage_figure(models: list[Row], confidence: pl.DataFrame) -> Image:
         axes.grid()
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(PercentFormatter(1, decimals=0))
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=len(models))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper right", ncols=len(models))
     return figures.embed(
         figure, "Accuracy and the share of MEPs kept, as the least accepted confidence rises"
     )

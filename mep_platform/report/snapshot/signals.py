@@ -107,6 +107,7 @@ def _trace_figure(sampled: pl.DataFrame) -> Image:
     centers, muscles = sampled["center"].unique().sort(), figures.in_body_order(sampled["muscle"])
     height = 0.7 + len(muscles) * (0.72 if len(muscles) <= 10 else 0.4)
     figure, panels = figures.panels(len(centers), len(centers), row_height=height)
+    figures.set_margins(figure, left=0.55, top=0.28, gap=0.35)
     time_ms = np.arange(0, SAMPLES, _DRAWN_EVERY) / SAMPLES_PER_MS
     for axes, center in zip(panels, centers, strict=True):
         own = sampled.filter(center=center)
@@ -128,6 +129,7 @@ def _spread_figure(pooled: pl.DataFrame, by_center: pl.DataFrame) -> Image:
     muscles, centers = pooled["muscle"].to_list(), by_center["center"].unique().sort()
     colors = [figures.muscle_color(muscle) for muscle in muscles]
     figure, panels = figures.panels(len(FEATURES), len(FEATURES), row_height=1.0 + 0.4 * len(muscles))
+    figures.set_margins(figure, left=0.55, top=0.35, gap=0.5, right=0.3)
     named = len(centers) <= len(_CENTER_MARKERS)
     groups = [by_center.filter(center=center) for center in centers] if named else [by_center]
     for axes, (feature, title) in zip(panels, FEATURES.items(), strict=True):
@@ -156,7 +158,7 @@ def _spread_figure(pooled: pl.DataFrame, by_center: pl.DataFrame) -> Image:
             figures.plain_ticks(axes.xaxis)
         _as_rows(axes)
     _name_rows(panels[0], muscles)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=len(groups))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="upper right", ncols=len(groups))
     return figures.embed(figure, f"Box plots by muscle of {', '.join(FEATURES.values())}")
 
 

@@ -20,7 +20,7 @@ class Tables:
         """Every query may name `$snapshot`."""
         if "$snapshot" in query:
             parameters["snapshot"] = self.snapshot_id
-        return pl.DataFrame(self.connection.execute(query, parameters).to_arrow_table())
+        return self.connection.sql(query, params=parameters).pl()
 
     def rows(self, query: str, **parameters: Any) -> list[Row]:
         return self.frame(query, **parameters).to_dicts()

@@ -72,7 +72,7 @@ def _surgery(tables: Tables, start: str) -> Row:
 
 def _title(channel: pl.DataFrame) -> str:
     first = channel.row(0, named=True)
-    label = figures.shortened(first["channel_label"])
+    label = figures.shortened(first["channel_label"], 16)
     lead = " ".join(filter(None, (first["muscle"], first["side"])))
     name = label if lead in ("", label) else f"{lead} ({label})"
     return ", ".join(filter(None, (name, first["stimulation"])))
@@ -90,16 +90,17 @@ def _with_time(channels: list[pl.DataFrame]) -> tuple[list[pl.DataFrame], str]:
 def _amplitude_figure(channels: list[pl.DataFrame]) -> Image:
     timed, time_label = _with_time(channels)
     figure, panels = figures.panels(len(timed), row_height=2.0 if len(timed) > 3 else 2.8, sharex=True)
+    figures.set_margins(figure, left=0.65, top=0.58, gap=0.6, bottom=0.55)
     for axes, channel in zip(panels, timed, strict=True):
         _draw_amplitudes(axes, channel)
     figure.supxlabel(time_label, fontsize=9, color=figures.MUTED)
-    figure.supylabel("Amplitude (% of baseline)", fontsize=9, color=figures.MUTED)
+    figure.supylabel("Amplitude (% of baseline)", x=0.003, fontsize=9, color=figures.MUTED)
     keys = [
         Line2D([], [], color=figures.ALERT, linestyle="", marker="v", label="amplitude drop"),
         Line2D([], [], color=figures.ALERT, linestyle="", marker="x", label="response lost"),
         Line2D([], [], color=figures.ALERT, alpha=0.15, linewidth=8, label="sustained"),
     ]
-    figure.legend(handles=keys, loc="outside upper right", ncols=len(keys))
+    figure.legend(handles=keys, loc="upper right", ncols=len(keys))
     return figures.embed(figure, "Each channel's amplitude against its baseline, through the surgery")
 
 
@@ -138,6 +139,7 @@ def _change_figure(channels: list[pl.DataFrame]) -> Image:
         "frequency_change_hz": "Main frequency change (Hz)",
     }
     figure, panels = figures.panels(len(changes), row_height=max(2.5, 0.2 * len(timed) + 0.3))
+    figures.set_margins(figure, left=0.65, top=0.1, gap=0.8, right=2.9)
     for axes, (column, title) in zip(panels, changes.items(), strict=True):
         for channel in timed:
             measured, first = channel.drop_nulls(column), channel.row(0, named=True)
@@ -151,7 +153,7 @@ def _change_figure(channels: list[pl.DataFrame]) -> Image:
             )
         axes.set(xlabel=time_label, ylabel=title)
         axes.grid(axis="y")
-    figure.legend(panels[0].lines, list(map(_title, timed)), loc="outside right upper")
+    figure.legend(panels[0].lines, list(map(_title, timed)), loc="upper left", bbox_to_anchor=(0.74, 1))
     return figures.embed(
         figure, "Each channel's change in onset latency and main frequency, through the surgery"
     )
