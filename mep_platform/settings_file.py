@@ -114,10 +114,11 @@ def _explain(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
         return f"unknown key `{key}`; {advice}"
     if kind == "missing":
         return f"`{key}` is missing from [{at[0]}]" if len(at) > 1 else f"`{key}` is missing"
-    return f"`{key}`: {_requirement(detail)}" if key else _requirement(detail)
+    return f"`{key}`: {requirement(detail)}" if key else requirement(detail)
 
 
-def _requirement(detail: Mapping[str, Any]) -> str:
+def requirement(detail: Mapping[str, Any]) -> str:
+    """One of pydantic's errors in plain words, without the value."""
     kind, given = detail["type"], detail["input"]
     if kind == "value_error":
         return str(detail["ctx"]["error"])

@@ -4,7 +4,6 @@ A label is mapped only if every word of it is understood and all agree. One unkn
 what makes it another muscle, so it leaves the channel unmapped.
 """
 
-import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
@@ -61,7 +60,18 @@ def parse_lead(target: str) -> Lead:
 def is_label_word(word: str) -> bool:
     """Whether a word, alone, is a muscle, a side or a filler such as `EMG`."""
     word = fold(word)
-    return word in _SIDES or word in _FILLERS or _read_label(word).muscle is not None
+    return word in _SIDES or word in _FILLERS or any(_matched([word], name, cut=False) for _, name in _NAMES)
+
+
+def muscle_words(label: str) -> set[str]:
+    """The words, as `fold` writes them, without which a label would name another muscle or none."""
+    if len(label) > _LONGEST_LABEL:
+        return set()
+    if _read_label(label).muscle:
+        return set(re.findall(r"[^\W\d_]+", fold(label)))
+    words = _words(label)
+    ends = (max(_matched(words[at:], name, _is_cut(label)) for _, name in _NAMES) for at in range(len(words)))
+    return {word for at, length in enumerate(ends) if length > 1 for word in words[at : at + length]}
 
 
 def fold(text: str) -> str:
@@ -98,9 +108,13 @@ def _read_label(label: str) -> Lead:
         return Lead()
     words = _words(label)
     lead = _read_words(words, cut=False)
-    if lead is None and _FIELD_WIDTH in (len(label), len(os.fsencode(label))) and label[-1].isalpha():
+    if lead is None and _is_cut(label):
         lead = _read_words(words, cut=True)
     return lead or Lead()
+
+
+def _is_cut(label: str) -> bool:
+    return _FIELD_WIDTH in (len(label), len(label.encode(errors="replace"))) and label[-1].isalpha()
 
 
 def _words(label: str) -> list[str]:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from mep_platform.ingest.labels import fold, is_label_word
+from mep_platform.ingest.labels import fold, is_label_word, muscle_words
 
 MARK = "***"
 
@@ -27,9 +27,9 @@ _IDENTIFYING = re.compile(
             rf"(?<!\d){_YEAR}[-/._][01]?\d(?:[-/._][0-3]?\d)?(?!\d)",
             rf"(?<![\d.])(?:[0-3]?\d [01]?\d |[01]?\d[-/.]){_YEAR}(?!\d)",
             r"(?<![\w.])[0-3]\d\.[01]\d\.(?!\d)",
-            rf"(?<![a-z\d]){_DAY}[-/._ ]{{0,2}}(?:of )?{_MONTH}(?:[-/._, ]{{0,3}}(?:\d{{4}}|\d\d)(?!\d))?",
+            rf"(?<![a-z\d]){_DAY}[-/._ ]{{0,2}}(?:of )?{_MONTH}(?:[-/._, ]{{0,3}}(?:\d\d){{1,2}}(?!\d))?",
             rf"(?<![a-z]){_MONTH}[-/._ ]{{0,2}}(?:(?:{_DAY},? )?{_YEAR}|{_DAY})(?!\d)",
-            r"(?<![a-z\d])\d{2,}(?:[-. /]\d{2,}){2,}(?<![a-z]\d\d-\d\d-\d\d)|\d{3,}[-. ]\d{3,}|\d{5,}",
+            r"(?<![a-z\d])\d{2,}(?:[-. /]\d{2,}){2,}|\d{3,}(?:[-. ]\d{3,})+|\d{5,}",
         )
     ),
     re.IGNORECASE,
@@ -49,13 +49,14 @@ def redact(text: str, words: Iterable[str] = ()) -> str:
     """`text` with dates, long numbers and each of `words` replaced by a mark.
 
     `words` may be whole folder names or header fields. Their parts that identify nobody (a short
-    number, an initial, a muscle, a side, `op`) are not looked for. Case and accents make no difference.
+    number, an initial, a muscle, a side, `op`) are left alone. Case and accents make no difference.
     """
     names = _names(frozenset(words))
     composed = unicodedata.normalize("NFC", text)
 
     def hide(token: re.Match[str]) -> str:
-        return MARK if _is_named(token[0], names) else token[0]
+        named = _is_named(token[0], names) and not _describes_a_lead(token[0], composed)
+        return MARK if named else token[0]
 
     redacted = re.sub(r"[^\W_]+", hide, _IDENTIFYING.sub(MARK, composed))
     return text if redacted == composed else redacted
@@ -81,7 +82,7 @@ def _identifies(piece: str) -> bool:
     if piece.isalpha():
         if len(piece) == 1:
             return unicodedata.east_asian_width(piece) == "W"  # A whole name, in Chinese characters.
-        return fold(piece) not in _ORDINARY and not is_label_word(piece)
+        return fold(piece) not in _ORDINARY
     # `P017` is an id; `Ch3`, `op12` and the spinal level `C5` are not.
     short = re.fullmatch(r"(\D+)\d\d?", piece)
     return not short or _identifies(short[1]) or bool(re.fullmatch(r"\D0\d|[^\dCLST]\d\d", piece.upper()))
@@ -99,4 +100,15 @@ def _is_named(token: str, names: frozenset[str]) -> bool:
     if len(whole) > 4 and whole.removesuffix("s") in names:
         return True
     inside = (whole[start:end] for end in range(len(whole) + 1) for start in range(end - _LONG_NAME + 1))
-    return not names.isdisjoint(inside) and not is_label_word(token)
+    return not names.isdisjoint(inside)
+
+
+def _describes_a_lead(token: str, text: str) -> bool:
+    """A patient called Hall must not take the muscle out of `Abd hall`, nor a folder the side."""
+    if re.search(r"\d{3}", token):
+        return False
+    words = re.findall(r"\D+", token)
+    needed = muscle_words(text)
+    # `li` is a side, and `Li` a name.
+    short_name = token.istitle() and len(token) < 4 and fold(token) != "ch"
+    return all(fold(word) in needed or (is_label_word(word) and not short_name) for word in words)

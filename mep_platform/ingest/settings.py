@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mep_platform.errors import UsageError
-from mep_platform.ingest.cutting import CutSettings
+from mep_platform.ingest.cutting_settings import DEFAULT_STIMULUS_PATTERN, CutSettings
 from mep_platform.ingest.labels import label_key, parse_lead
 from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, compile_path_pattern
 from mep_platform.ingest.stimulation import stimulation_in
@@ -79,7 +79,9 @@ class CenterSettings(_Table):
         description="`records` says that each data record is a sweep, where the file does not show it.",
     )
     stimulus_pattern: str = Field(
-        "^stim", min_length=1, description="A regular expression, in any case, for annotations of a stimulus."
+        DEFAULT_STIMULUS_PATTERN,
+        min_length=1,
+        description="A regular expression, in any case, for annotations of a stimulus.",
     )
     stimulus_offset_ms: float = Field(
         0.0, ge=0, strict=True, description="Where the stimulus lies in a record that has no such annotation."

@@ -142,7 +142,8 @@ NAMES: dict[str | None, tuple[str, ...]] = {
 
 SIDE_WORDS = {
     "left": "l/lt/lft/le|ft/li|nks/linke|r/linkes/lk/lks/s/sx/sn/sin|istra/sinistro/sinister/g/gau|che/gch|e",
-    "right": "r/rt/rgt/ri|ght/re/rech|ts/rechte|r/rechtes/d/dx/ds/des|tra/destro/dex|ter/dextra/dr|oite/dt|e/drt",
+    "right": "r/rt/rgt/ri|ght/re/rech|ts/rechte|r/rechtes"
+    "/d/dx/ds/des|tra/destro/dex|ter/dextra/dr|oite/dt|e/drt",
 }
 
 FILLERS = (

@@ -1,32 +1,42 @@
-"""The one way that kernels are compiled: serial, without the GIL, and cached by their source."""
+"""The one way that kernels are compiled: serial, without the GIL, and once for each install."""
 
-import hashlib
-import os
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, overload
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+from mep_platform.kernels.cache import KernelCache, shelf_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-@cache
-def _cache_folder(package: Path) -> Path:
-    """Numba misses edits to callees in other files, so the folder is named by all of a package's source."""
-    digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(package.glob("*.py")):
-        digest.update(source.read_bytes())
-    root = Path(os.environ.get("MEP_CACHE_DIR") or Path.home() / ".cache" / "mep-platform")
-    return root / digest.hexdigest()[:16]
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(*, reorder_sums: bool) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, *, reorder_sums: bool = False) -> Any:
+    """Compile `function` on its first call. Kernels call only kernels of their own folder.
 
+    `reorder_sums` lets the compiler regroup and fuse arithmetic, so that sums vectorise. It changes the last
+    bits of a result, and nothing about NaN or infinity.
+    """
+    if function is None:
+        return partial(kernel, reorder_sums=reorder_sums)
+    if numba.config.DISABLE_JIT:
+        return function
+    # Always stated: left out, a kernel would inherit the setting of whichever caller compiled it first.
+    fastmath = {"reassoc", "contract"} if reorder_sums else False
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+    shelf = shelf_for(Path(function.__code__.co_filename).parent)
+    compile_or_load = dispatcher.compile
 
-def kernel(function: Function) -> Function:
-    """Compile `function` on its first call. Kernels call only kernels of their own folder."""
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(function.__code__.co_filename).parent))
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    finally:
-        numba.config.CACHE_DIR = previous
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock, shelf.turn():
+            return compile_or_load(signature)
+
+    dispatcher._cache = KernelCache(function, shelf)
+    dispatcher.compile = compile_in_turn
+    return dispatcher

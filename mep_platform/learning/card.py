@@ -8,6 +8,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from mep_platform import __version__
+from mep_platform.features import shape
+from mep_platform.learning.check import reference
+from mep_platform.learning.recipe import Recipe
 from mep_platform.learning.recipes import RECIPES
 
 
@@ -40,7 +43,7 @@ class Card(BaseModel):
         if self.recipe not in RECIPES:
             return f"its recipe `{self.recipe}` is not part of this release"
         recipe = RECIPES[self.recipe]
-        computed = recipe.feature_versions()
+        computed = feature_versions(recipe)
         needs = [
             *(
                 (f"the features `{name}`", self.feature_versions.get(name), computed.get(name))
@@ -55,6 +58,11 @@ class Card(BaseModel):
                     f"it was trained with version {trained} of {what}, and version {installed} is installed"
                 )
         return None
+
+
+def feature_versions(recipe: Recipe) -> dict[str, int]:
+    """Those of the classifier, and of the lead check's reference that is stored with it."""
+    return recipe.feature_versions() | {"shape": shape.VERSION, "lead_check": reference.VERSION}
 
 
 @cache

@@ -20,7 +20,7 @@ from mep_platform.sweep import DEFAULT_ARTIFACT_MS
 class Model:
     card: Card
     classifier: Classifier = field(repr=False)
-    reference: Any = field(repr=False)
+    reference: dict[str, Any] = field(repr=False)
     """What the lead check compares a channel with: each muscle's ranges in the training data."""
 
     def predict(self, samples_uv: ArrayLike, *, artifact_ms: float = DEFAULT_ARTIFACT_MS) -> pl.DataFrame:

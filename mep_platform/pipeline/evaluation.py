@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from mep_platform.learning import scoring, splits
+from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.metrics import Predictions
-from mep_platform.learning.recipes import BASELINE, CHALLENGER, RECIPES
+from mep_platform.learning.recipes import BASELINE, RECIPES
 from mep_platform.learning.scoring import Outcome, Row
-from mep_platform.learning.splits import Fold, Rows
-from mep_platform.pipeline.fits import Fit
+from mep_platform.learning.splits import Fold
+from mep_platform.pipeline.fits import ClassifierFit, ReferenceFit
 from mep_platform.settings import TrainingSettings
 from mep_platform.store.registry import folders
 
@@ -24,39 +26,51 @@ class Plan:
     seed: int
     folds: dict[str, list[Fold]]
     """By evaluation."""
-    fits: dict[tuple[str, bytes], Fit]
+    classifiers: dict[tuple[str, bytes], ClassifierFit]
     """By recipe and training rows: folds that train on the same rows share a fit."""
+    references: list[ReferenceFit]
+    """The final one, then one for each patient fold that can be scored."""
 
     @classmethod
-    def make(cls, sweeps: pl.DataFrame, settings: TrainingSettings, scratch: Path) -> "Plan":
+    def make(cls, cohort: Cohort, settings: TrainingSettings, scratch: Path) -> "Plan":
+        sweeps, everything = cohort.sweeps, np.arange(len(cohort))
         folds = {
             "leave_one_center_out": splits.leave_center_out(sweeps),
             "patient_folds": splits.patient_folds(sweeps, settings.folds, settings.seed),
             "cross_center": splits.center_pairs(sweeps),
         }
-        final = Fold(np.arange(len(sweeps)), np.empty(0, np.intp))
         sharing = defaultdict(list)
-        for fold in (final, *(fold for each in folds.values() for fold in each if fold.reason is None)):
-            sharing[fold.train.tobytes()].append(fold)
-        fits = {}
-        for recipe in RECIPES:
-            kept = [final, *folds["patient_folds"]] if recipe == CHALLENGER else [final]
-            for key, alike in sharing.items():
-                test = np.unique(np.concatenate([fold.test for fold in alike]))
-                keep = any(fold in kept for fold in alike)
-                fits[recipe, key] = Fit(scratch, recipe, settings.seed, alike[0].train, test, keep)
-        return cls(sweeps, settings.seed, folds, fits)
-
-    def kept_files(self, recipe: str) -> dict[str, Path]:
-        """The weights and references to store, by their names in the model's folder."""
-        trains: dict[int | None, Rows] = {None: np.arange(len(self.sweeps))}
-        if recipe == CHALLENGER:
-            trains |= {n: fold.train for n, fold in enumerate(self.folds["patient_folds"]) if not fold.reason}
-        return {
-            name: file
-            for number, train in trains.items()
-            for name, file in zip(folders.fit_files(number), self._fit(recipe, train).kept_files, strict=True)
+        for fold in chain([Fold(everything, everything[:0])], *folds.values()):
+            if not fold.reason:
+                sharing[fold.train.tobytes()].append(fold)
+        classifiers = {
+            (recipe, key): ClassifierFit(
+                scratch,
+                alike[0].train,
+                np.unique(np.concatenate([f.test for f in alike])),
+                recipe,
+                settings.seed,
+            )
+            for recipe in RECIPES
+            for key, alike in sharing.items()
         }
+        trains = {number: fold.train for number, fold in enumerate(folds["patient_folds"]) if not fold.reason}
+        references = [
+            ReferenceFit(scratch, train, folders.reference_file(number), cohort.simulated)
+            for number, train in [(None, everything), *trains.items()]
+        ]
+        return cls(sweeps, settings.seed, folds, classifiers, references)
+
+    def pending(self) -> list[ClassifierFit | ReferenceFit]:
+        """Longest first, so that no worker is left with a long fit at the end."""
+        classifiers = sorted(self.classifiers.values(), key=lambda fit: -len(fit.train))
+        fits: list[ClassifierFit | ReferenceFit] = [*classifiers, *self.references]
+        return [fit for fit in fits if not fit.result.exists()]
+
+    def files(self, recipe: str) -> dict[str, Path]:
+        """The finished weights and references, by their names in the model's folder."""
+        final = self.classifiers[recipe, np.arange(len(self.sweeps)).tobytes()]
+        return {folders.WEIGHTS: final.result} | {fit.name: fit.result for fit in self.references}
 
     def trained_on(self) -> pl.DataFrame:
         numbers = np.empty(len(self.sweeps), np.int64)
@@ -84,8 +98,9 @@ class Plan:
                 yield row | centers | {"evaluation": "cross_center"}
 
     def predictions(self, recipe: str) -> Iterator[pl.DataFrame]:
-        final = self._fit(recipe, np.arange(len(self.sweeps)))
-        every_class = final.predictions(self.sweeps, final.test)  # No rows; it widens the others' columns.
+        muscles = self.sweeps["muscle"].unique().to_list()
+        # It has no rows, and gives a column to any muscle that no fold was trained on.
+        every_class = Predictions(self.sweeps.clear(), np.empty((0, len(muscles))), muscles)
         for evaluation in ("leave_one_center_out", "patient_folds"):
             parts = [self._predictions(recipe, fold) for fold in self.folds[evaluation] if not fold.reason]
             if parts:
@@ -93,11 +108,8 @@ class Plan:
                 rows = scoring.prediction_rows(pooled, RECIPES[recipe].abstain_below)
                 yield rows.with_columns(evaluation=pl.lit(evaluation))
 
-    def _fit(self, recipe: str, train: Rows) -> Fit:
-        return self.fits[recipe, train.tobytes()]
-
     def _predictions(self, recipe: str, fold: Fold) -> Predictions:
-        return self._fit(recipe, fold.train).predictions(self.sweeps, fold.test)
+        return self.classifiers[recipe, fold.train.tobytes()].predictions(self.sweeps, fold.test)
 
     def _outcome(self, recipe: str, folds: list[Fold]) -> Outcome:
         outcomes = [

@@ -1,4 +1,4 @@
-"""One fit of one recipe, as a task.
+"""The fits of one training, as tasks.
 
 Tasks share the cohort and leave their results through a scratch folder. So they are small to send to
 a cluster, and a killed training goes on from the fits that it had finished.
@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from mep_platform.learning import weights
+from mep_platform.learning.check import fit_reference
 from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.metrics import Predictions
 from mep_platform.learning.recipe import Classifier
@@ -26,51 +27,64 @@ def share(cohort: Cohort, scratch: Path) -> None:
         np.save(file, cohort.samples_uv)
 
 
+def _shared(scratch: Path) -> Cohort:
+    samples = np.asarray(np.load(scratch / "samples.npy", mmap_mode="r"))
+    return Cohort(pl.read_parquet((scratch / "sweeps.parquet").read_bytes()), samples)
+
+
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ClassifierFit:
+    """Without test rows it is the final fit, and leaves its weights; else it leaves its predictions."""
+
     scratch: Path
-    recipe: str
-    seed: int
     train: Rows
     test: Rows
-    keep: bool
-    """Whether its weights are stored, to check labels with later."""
-
-    def _file(self, suffix: str) -> Path:
-        return self.scratch / f"{self.recipe}-{digest(self.train.tolist())[:16]}.{suffix}"
+    recipe: str
+    seed: int
 
     @property
-    def kept_files(self) -> tuple[Path, Path]:
-        return self._file("skops"), self._file("reference.json")
+    def result(self) -> Path:
+        return self.scratch / f"{self.recipe}-{digest(self.train.tolist())[:16]}"
 
-    @property
-    def result_file(self) -> Path:
-        return self._file("npz")
+    def run(self) -> None:
+        cohort = _shared(self.scratch)
+        classifier = RECIPES[self.recipe].build(self.seed).fit(cohort.take(self.train))
+        with replacing(self.result) as draft, draft.open("wb") as file:
+            if len(self.test):
+                found = predict_blind(classifier, cohort.take(self.test))
+                np.savez(file, probabilities=found.probabilities, classes=found.classes)
+            else:
+                file.write(weights.dumps(classifier))
 
     def predictions(self, sweeps: pl.DataFrame, rows: Rows) -> Predictions:
         """The finished fit's predictions for some of its test rows."""
-        with np.load(self.result_file) as result:
+        with np.load(self.result) as found:
             return Predictions(
-                sweeps[rows], result["probabilities"][self.test.searchsorted(rows)], result["classes"]
+                sweeps[rows], found["probabilities"][self.test.searchsorted(rows)], found["classes"]
             )
 
 
-def run_fit(fit: Fit) -> None:
-    weights.import_skops()  # Before a recipe imports parts of scikit-learn, perhaps on two threads at once.
-    from mep_platform.learning.check import fit_reference
+@dataclass(frozen=True, eq=False)
+class ReferenceFit:
+    """What the lead check compares with. It is the same for every recipe."""
 
-    samples = np.asarray(np.load(fit.scratch / "samples.npy", mmap_mode="r"))
-    cohort = Cohort(pl.read_parquet(fit.scratch / "sweeps.parquet", glob=False), samples)
-    training = cohort.take(fit.train)
-    classifier = RECIPES[fit.recipe].build(fit.seed).fit(training)
-    if fit.keep:
-        weights_file, reference_file = fit.kept_files
-        write_json(reference_file, fit_reference(training, classifier))
-        with replacing(weights_file) as draft:
-            draft.write_bytes(weights.dumps(classifier))
-    result = predict_blind(classifier, cohort.take(fit.test))
-    with replacing(fit.result_file) as draft, draft.open("wb") as file:
-        np.savez(file, probabilities=result.probabilities, classes=result.classes)
+    scratch: Path
+    train: Rows
+    name: str
+    simulated: bool
+
+    @property
+    def result(self) -> Path:
+        return self.scratch / self.name
+
+    def run(self) -> None:
+        cohort = replace(_shared(self.scratch).take(self.train), simulated=self.simulated)
+        write_json(self.result, fit_reference(cohort))
+
+
+def run_fit(fit: ClassifierFit | ReferenceFit) -> None:
+    weights.import_skops()  # Before a recipe imports parts of scikit-learn, perhaps on two threads at once.
+    fit.run()
 
 
 def predict_blind(classifier: Classifier, cohort: Cohort) -> Predictions:

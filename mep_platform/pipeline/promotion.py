@@ -5,6 +5,7 @@ import polars as pl
 from mep_platform.learning import metrics, scoring
 from mep_platform.learning.card import Card
 from mep_platform.learning.metrics import Predictions
+from mep_platform.pipeline.cohorts import sweep_table
 from mep_platform.pipeline.fits import predict_blind
 from mep_platform.pipeline.training import stored_training, training_cohort
 from mep_platform.schemas.models import SCORES
@@ -71,9 +72,11 @@ def _on_unseen_patients(
     cohort = training_cohort(layout, snapshot, settings)
     trained_on = folders.read_table(layout, champion, folders.TRAINED_ON)
     seen = pl.any_horizontal(
-        pl.col(name).is_in(trained_on[name].implode()) for name in ("patient_id", "group_id", "sweep_id")
+        pl.col(key).is_in(trained_on[key].implode()) for key in ("patient_id", "sweep_id")
     )
-    unseen = cohort.sweeps.select(~seen.any().over("group_id")).to_series().to_numpy()
+    # From all sweeps, since a patient whom it saw may since have become a duplicate, or been excluded.
+    seen_groups = sweep_table(layout, snapshot).filter(seen)["group_id"].unique()
+    unseen = ~cohort.sweeps["group_id"].is_in(seen_groups.implode()).to_numpy()
     return predict_blind(folders.load(layout, champion).classifier, cohort.take(unseen))
 
 

@@ -22,6 +22,8 @@ def draft(run: Run, centers: list[Center] | None = None) -> Manifest:
 
 def is_drafted_by(snapshot: Snapshot, drafted: Manifest) -> bool:
     """Whether taking a snapshot now would give this one."""
+    if not snapshot.checksum.startswith(snapshot.id):
+        return False  # Something was erased from it, so what remains gets an id, and a model, of its own.
     bare = tuple(center.model_copy(update={"quality": ()}) for center in snapshot.manifest.centers)
     return snapshot.manifest.model_copy(update={"centers": bare}) == drafted
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from mep_platform.learning import caveats
-from mep_platform.learning.card import Card, library_versions
+from mep_platform.learning.card import Card, feature_versions, library_versions
 from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.recipes import CHALLENGER, RECIPES
 from mep_platform.pipeline import fits
@@ -40,7 +40,7 @@ class Training:
 def model_id(snapshot: Snapshot, settings: TrainingSettings, recipe: str) -> str:
     """A hash of all that a model follows from. It takes in every version that `Card.mismatch` refuses,
     so that a run replaces a model which an upgrade has made unusable."""
-    code = (RECIPES[recipe].version, RECIPES[recipe].feature_versions(), library_versions()["scikit-learn"])
+    code = (RECIPES[recipe].version, feature_versions(RECIPES[recipe]), library_versions()["scikit-learn"])
     return digest(snapshot.id, snapshot.checksum, settings.model_dump(), recipe, code)[:12]
 
 
@@ -99,11 +99,9 @@ def _train(layout: Layout, snapshot: Snapshot, settings: TrainingSettings, runne
         if reason := caveats.obstacle(cohort.sweeps):
             return Training(skipped_reason=reason)
         scratch = folders.scratch(layout) / training_id(snapshot, settings)
-        plan = Plan.make(cohort.sweeps, settings, scratch)
+        plan = Plan.make(cohort, settings, scratch)
         fits.share(cohort, scratch)
-        pending = [fit for fit in plan.fits.values() if not fit.result_file.exists()]
-        # Largest first, so that no worker is left with a long fit at the end.
-        list(runner.map(fits.run_fit, sorted(pending, key=lambda fit: -len(fit.train))))
+        list(runner.map(fits.run_fit, plan.pending()))
         for recipe in RECIPES:
             if recipe not in models:
                 models[recipe] = _store(layout, _card(snapshot, settings, recipe, cohort), plan)
@@ -117,6 +115,10 @@ def _card(snapshot: Snapshot, settings: TrainingSettings, recipe: str, cohort: C
     warnings = caveats.caveats(sweeps)
     if 0 < len(simulated) < len(centers):
         warnings.append(f"simulated data ({', '.join(simulated)}) are mixed with real data")
+    if len(sweeps) == settings.max_sweeps:
+        warnings.append(
+            f"training and scores use a sample of {len(sweeps):,} MEPs, the cap `training.max_sweeps`"
+        )
     parameters = json.loads(
         json.dumps(RECIPES[recipe].build(settings.seed).get_params(deep=False), default=str)
     )
@@ -134,7 +136,7 @@ def _card(snapshot: Snapshot, settings: TrainingSettings, recipe: str, cohort: C
         sweeps=len(sweeps),
         warnings=tuple(warnings),
         settings=settings.model_dump() | {"parameters": parameters},
-        feature_versions=RECIPES[recipe].feature_versions(),
+        feature_versions=feature_versions(RECIPES[recipe]),
         library_versions=library_versions(),
     )
 
@@ -149,4 +151,4 @@ def _store(layout: Layout, card: Card, plan: Plan) -> Card:
         folders.PREDICTIONS: PREDICTIONS.validate(predictions),
         folders.TRAINED_ON: plan.trained_on(),
     }
-    return folders.save(layout, card, {**plan.kept_files(card.recipe), **contents})
+    return folders.save(layout, card, {**plan.files(card.recipe), **contents})

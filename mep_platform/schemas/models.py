@@ -117,15 +117,18 @@ LABEL_AUDIT = Table(
         _text("muscle", "The muscle that the label names."),
         _text("side", "The side that the label names."),
         Column("verdict", pl.String, "`ok`, `suspect` or `undecided`.", allowed=VERDICTS),
-        _text("likelier_muscle", "For a suspect channel, the muscle that its responses resemble."),
+        _text("likelier_muscle", "The muscle that the responses most likely come from."),
         _text("swapped_with", "The channel whose lead seems to have changed places with this one."),
         Column("reason", pl.String, "Why, in clinical terms."),
+        Column("probability", pl.Float64, "That the label is right.", nullable=True, minimum=0, maximum=1),
+        Column("onset_latency_ms", pl.Float64, "The responses' median onset latency, in ms.", nullable=True),
+        Column("main_frequency_hz", pl.Float64, "Their median main frequency, in Hz.", nullable=True),
         _count("responses", "The responses that the verdict rests on."),
         _text("model_id", "The model whose cross-validation fits gave the verdict."),
         Column("snapshot_id", pl.String, "The snapshot that was audited."),
         _SIMULATED,
     ),
-    key=("surgery_id", "channel_label", "muscle", "side"),
+    key=("surgery_id", "channel_label"),
 )
 
 PROMOTIONS = Table(

@@ -21,6 +21,13 @@ _PANDERA = Lock()
 class ContractError(MepError):
     """A table's values break its schema."""
 
+    def __init__(self, table: str, cause: str) -> None:
+        super().__init__(table, cause)
+        self.table, self.cause = table, cause
+
+    def __str__(self) -> str:
+        return f"table `{self.table}` breaks its schema: {self.cause}"
+
 
 @dataclass(frozen=True)
 class Column:
@@ -78,10 +85,8 @@ class Table:
     def validate(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Return `frame` in this table's column order, or raise `ContractError`."""
         if wrong := set(frame.schema.items()) ^ set(self.dtypes.items()):
-            raise ContractError(
-                f"table `{self.name}`: column `{min(name for name, _ in wrong)}` "
-                "is missing, unknown or of the wrong type"
-            )
+            column = min(name for name, _ in wrong)
+            raise ContractError(self.name, f"`{column}` is missing, unknown or of the wrong type")
         with _PANDERA:
             from pandera.errors import SchemaErrors
 
@@ -93,7 +98,7 @@ class Table:
                     f"`{error.schema.name}` fails {getattr(error.check, 'name', error.check)}"
                     for error in failure.schema_errors
                 }
-                raise ContractError(f"table `{self.name}`: {'; '.join(sorted(broken))}") from None
+                raise ContractError(self.name, "; ".join(sorted(broken))) from None
         return frame if frame.columns == self.dtypes.names() else frame[:, self.dtypes.names()]
 
     def contract(self) -> dict[str, Any]:

@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from mep_platform.errors import MepError
 from mep_platform.store.layout import Layout
 
 log = logging.getLogger(__name__)
@@ -23,6 +25,28 @@ def workspace_lock(layout: Layout, *, wait: bool = True) -> Iterator[None]:
             raise
         log.warning("Another run is using this workspace; waiting for it to finish.")
         lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_locked(layout: Layout) -> bool:
+    try:
+        with workspace_lock(layout, wait=False):
+            return False
+    except Timeout:
+        return True
+
+
+@contextmanager
+def exclusive(file: Path, refusal: str) -> Iterator[None]:
+    """Hold a lock of another purpose, or refuse at once."""
+    lock = FileLock(file)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise MepError(refusal) from None
     try:
         yield
     finally:

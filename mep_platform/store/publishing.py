@@ -45,7 +45,7 @@ def publish(layout: Layout, snapshot: Snapshot | None = None, *, force: bool = F
             _adopt_plain_files(layout)
             with replacing(layout.database) as link:
                 link.symlink_to(edition.relative_to(layout.warehouse))
-        _retire_editions(layout)
+        retire_editions(layout)
         return stale
 
 
@@ -127,9 +127,9 @@ def _adopt_plain_files(layout: Layout) -> None:
         stray_log.replace(_log_of(file))
 
 
-def _retire_editions(layout: Layout) -> None:
+def retire_editions(layout: Layout) -> None:
     """Delete older editions, but set aside any that an analyst wrote to."""
-    folders = list(layout.catalogs.iterdir())
+    folders = list(layout.catalogs.glob("*/"))
     stamps = [read_json(folder / _STAMP, {}) for folder in folders]
     for folder in folders:
         file = folder / _NAME

@@ -11,6 +11,7 @@ from mep_platform.store.registry.succession import (
     decisions,
     find,
     load_model,
+    load_reference,
     promote,
     roll_back,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "forget",
     "last_training",
     "load_model",
+    "load_reference",
     "models_that_saw",
     "promote",
     "removable",

@@ -9,6 +9,7 @@ import io
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -21,16 +22,16 @@ from mep_platform.store.files import file_sha256, replacing, write_text
 from mep_platform.store.layout import Layout
 
 CARD = "card.json"
+WEIGHTS = "classifier.skops"
 SCORES = "scores.parquet"
 PREDICTIONS = "predictions.parquet"
 TRAINED_ON = "trained_on.parquet"
 """The sweeps that the model saw, with their patient, group and patient fold."""
 
 
-def fit_files(fold: int | None = None) -> tuple[str, str]:
-    """The names of the weights and the reference: of the final fit, or of a patient fold's."""
-    stem = "final" if fold is None else f"fold-{fold}"
-    return f"{stem}.skops", f"{stem}.reference.json"
+def reference_file(fold: int | None = None) -> str:
+    """The lead check's reference: learnt from all patients, or from all but one fold of them."""
+    return "reference.json" if fold is None else f"reference-{fold}.json"
 
 
 def scratch(layout: Layout) -> Path:
@@ -96,12 +97,15 @@ def read_table(layout: Layout, card: Card, name: str) -> pl.DataFrame:
     return pl.read_parquet(io.BytesIO(_verified(layout, card, name)))
 
 
-def load(layout: Layout, card: Card, fold: int | None = None) -> Model:
-    """The model, or the fit of it that left out one fold of patients."""
+def read_reference(layout: Layout, card: Card, fold: int | None = None) -> dict[str, Any]:
     if reason := "it is retired" if card.retired else card.mismatch():
         raise _refusal(card, reason)
-    content, reference = (_verified(layout, card, name) for name in fit_files(fold))
-    return Model(card, weights.loads(content, RECIPES[card.recipe]), json.loads(reference))
+    return json.loads(_verified(layout, card, reference_file(fold)))
+
+
+def load(layout: Layout, card: Card) -> Model:
+    reference = read_reference(layout, card)
+    return Model(card, weights.loads(_verified(layout, card, WEIGHTS), RECIPES[card.recipe]), reference)
 
 
 def _verified(layout: Layout, card: Card, name: str) -> bytes:

@@ -116,6 +116,12 @@ def load_model(layout: Layout, ref: str = "champion") -> Model:
     return folders.load(layout, find(layout, ref))
 
 
+def load_reference(layout: Layout, ref: str = "champion") -> tuple[Card, dict[str, Any]]:
+    """What the lead check needs of a model. Unlike `load_model`, it does not import scikit-learn."""
+    card = find(layout, ref)
+    return card, folders.read_reference(layout, card)
+
+
 def promote(layout: Layout, ref: str) -> Decision:
     card = find(layout, ref)
     if defect := folders.defect(layout, card):

@@ -1,0 +1,109 @@
+"""A first look at a folder of exports, for the steward's terminal. Nothing here is stored."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from random import Random
+
+from mep_platform.edf import EdfError
+from mep_platform.findings import Finding
+from mep_platform.ingest.cutting import cut_file
+from mep_platform.ingest.labels import Lead, map_label
+from mep_platform.ingest.settings import CenterSettings
+from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, Export, locate, readable_path
+from mep_platform.ingest.stimulation import stimulation_in
+
+MOST_FILES_OPENED = 500
+
+_PATIENT = r"(?:p|pt|pat|patient|paziente|s|sub|subj|subject|id|case|fall)[- ]?\d+"
+_SURGERY = r"(?:op|surgery|operation|intervento|ses|session)[- ]?\d+"
+_FILE_PATTERNS = {
+    "{patient}.edf": _PATIENT,
+    "{patient}_{surgery}.edf": rf"{_PATIENT}_{_SURGERY}",
+    "{patient}_{surgery}_*.edf": rf"{_PATIENT}_{_SURGERY}_.*",
+    "{patient}_*.edf": rf"{_PATIENT}_(?!.*{_SURGERY}).*",
+}
+_WRAPPER = (
+    r"(?:(?:edf|bdf|meps?|ionm|iom|raw|exports?|data|daten|dati|recordings|patients?|patienten)[-_ ]?)+"
+)
+
+
+@dataclass
+class Preview:
+    surgeries: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """The number of files of each patient and surgery."""
+    without_patient: list[str] = field(default_factory=list)
+    opened: int = 0
+    layouts: Counter[str] = field(default_factory=Counter)
+    sweeps: Counter[str] = field(default_factory=Counter)
+    """By channel label, in the files that were opened."""
+    leads: dict[str, Lead] = field(default_factory=dict)
+    refused: dict[str, Finding] = field(default_factory=dict)
+    findings: Counter[str] = field(default_factory=Counter)
+    """For each code above `info`, the number of usable files that have it."""
+
+
+def preview(root: Path, exports: Sequence[Export], settings: CenterSettings) -> Preview:
+    """Place every file by its path, and read the headers of a seeded sample."""
+    found = Preview()
+    for export in exports:
+        if origin := locate(export.relative, settings.path_pattern):
+            found.surgeries[origin.patient, origin.surgery] += 1
+        else:
+            found.without_patient.append(readable_path(export.relative))
+    found.opened = min(len(exports), MOST_FILES_OPENED)
+    # With one file a channel, every nth file could be the same channel each time.
+    for relative in sorted(export.relative for export in Random(0).sample(exports, found.opened)):
+        try:
+            with cut_file(root / relative, settings.cut) as file:
+                found.layouts[file.layout] += 1
+                found.sweeps.update({channel.label: file.stimulus_count for channel in file.channels})
+                found.findings.update({each.code for each in file.findings if each.severity != "info"})
+        except EdfError as error:
+            found.refused[readable_path(relative)] = error.finding
+    found.leads = {label: map_label(label, settings.labels) for label in sorted(found.sweeps)}
+    return found
+
+
+def guess_path_pattern(exports: Sequence[Export]) -> str:
+    """A pattern that all the paths plainly follow, else the default.
+
+    A wrong guess would split one patient into several, so only unmistakable names count.
+    """
+    paths = [readable_path(export.relative).split("/") for export in exports]
+    levels: list[str] = []
+    while paths and _starts_above_the_patients(paths):
+        levels.append("*")
+        paths = [path[1:] for path in paths]
+    if paths and all(len(path) == 1 for path in paths):
+        for pattern, name in _FILE_PATTERNS.items():
+            if all(re.fullmatch(name, path[0][:-4], re.IGNORECASE) for path in paths):
+                return "/".join([*levels, pattern])
+        return DEFAULT_PATH_PATTERN
+    second = {path[1] for path in paths if len(path) > 2}
+    if second and all(map(_is_stimulation, second)):
+        return "/".join([*levels, "{patient}/{stimulation}"])
+    return "/".join([*levels, DEFAULT_PATH_PATTERN])
+
+
+def _starts_above_the_patients(paths: Sequence[Sequence[str]]) -> bool:
+    """Whether the first folders are years, kinds of stimulation, or wrappers such as `export`."""
+    if any(len(path) < 2 for path in paths):
+        return False
+    names = {path[0] for path in paths}
+    if all(_is_stimulation(name) or re.fullmatch(_WRAPPER, name, re.IGNORECASE) for name in names):
+        return True
+    if not all(re.fullmatch(r"\d{4}", name) and 1990 <= int(name) <= date.today().year for name in names):
+        return False
+    # Patients may be numbered 2001, 2002; what lies inside tells them from years.
+    inside = {path[1] for path in paths}
+    if all(len(path) > 3 for path in paths):
+        return not any(re.match(_SURGERY, name, re.IGNORECASE) for name in inside)
+    return all(re.match(_PATIENT, name, re.IGNORECASE) for name in inside)
+
+
+def _is_stimulation(name: str) -> bool:
+    return name.isalpha() and stimulation_in(name) is not None

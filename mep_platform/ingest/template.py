@@ -1,0 +1,59 @@
+"""Writing a `center.toml` that explains itself."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from mep_platform.ingest.labels import IGNORE, Lead
+from mep_platform.ingest.settings import CenterSettings
+
+_EXAMPLES = {"source": "/mnt/exports", "stimulation": "TES", "unit": "uV"}
+_TABLES = ("labels", "corrections")
+_CORRECTION = {"surgery": "s0123456789abcd", "channel": "TA li", "muscle": "TA right"}
+
+
+def render_settings(settings: CenterSettings, leads: Mapping[str, Lead]) -> str:
+    """The file's text. Keys at their default, and the labels found, stand in it as comments."""
+    lines = ["# Every key is optional. Remove the # before one to set it; `mep run` applies the change.", ""]
+    for key, field in CenterSettings.model_fields.items():
+        if key not in _TABLES:
+            value = getattr(settings, key)
+            setting = f"{key} = {_toml(_EXAMPLES[key] if value is None else value)}"
+            lines += [f"# {field.description}", f"# {setting}" if value == field.default else setting, ""]
+    return "\n".join([*lines, *_corrections(settings), "", *_labels(settings, leads), ""])
+
+
+def describe_lead(lead: Lead) -> str | None:
+    """A lead as `[labels]` writes it; None for one that is unmapped."""
+    return IGNORE if lead.ignored else " ".join(filter(None, (lead.muscle, lead.side))) or None
+
+
+def _corrections(settings: CenterSettings) -> list[str]:
+    def entry(keys: Mapping[str, Any]) -> list[str]:
+        return ["[[corrections]]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
+
+    lines = ["# One channel of one surgery, by the ids that SQL shows. Give `muscle`, or `exclude = true`."]
+    for correction in settings.corrections:
+        lines += entry(correction.model_dump(by_alias=True, exclude_defaults=True))
+    return lines if settings.corrections else lines + [f"# {line}" for line in entry(_CORRECTION)]
+
+
+def _labels(settings: CenterSettings, leads: Mapping[str, Lead]) -> list[str]:
+    found = {label: describe_lead(lead) for label, lead in leads.items() if label not in settings.labels}
+    unmapped = [label for label, lead in found.items() if lead is None]
+    lines = [
+        '# A label and its lead, such as "APB left" or "ignore". The keys above must stay above this table.',
+        "[labels]" if settings.labels or unmapped else "# [labels]",
+        *(f"{_toml(label)} = {_toml(lead)}" for label, lead in settings.labels.items()),
+    ]
+    if unmapped:
+        lines += ["", "# Not understood, and stored without a muscle until you name one:"]
+        lines += [f"# {_toml(label)} = {_toml(IGNORE)}" for label in unmapped]
+    if understood := [f"# {_toml(label)} = {_toml(lead)}" for label, lead in found.items() if lead]:
+        lines += ["", "# Understood as follows; set one only to correct it:", *understood]
+    return lines
+
+
+def _toml(value: Any) -> str:
+    """JSON's strings, numbers and booleans are TOML's too, but for the character DEL."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,125 @@
+"""Mexican-hat (Ricker) wavelets: the first coefficients of the transform, and the peaks along its ridges."""
+
+import math
+
+import numpy as np
+
+from mep_platform.kernels.jit import kernel
+from mep_platform.kernels.tsfresh.arithmetic import quantile, sorted_copy
+from mep_platform.kernels.tsfresh.columns import CWT_WIDTHS, RIDGE_WIDTHS, ROW, Array, Row
+
+_SUPPORT = 8
+_NOISE_QUANTILE = 0.1
+_LONGEST_GAP = 1
+
+
+def _coefficient_weights() -> Array:
+    """PyWavelets' transform as weights by (position, scale, sample): differences of the integrated wavelet."""
+    grid = np.linspace(-_SUPPORT, _SUPPORT, 2**12)
+    step = grid[1] - grid[0]
+    integral = np.cumsum((1 - grid**2) * np.exp(-(grid**2) / 2) * 2 / (np.sqrt(3) * np.pi**0.25)) * step
+    positions = ROW["cwt_coefficients"].shape[0]
+    weights = np.zeros((positions, len(CWT_WIDTHS), positions + _SUPPORT * max(CWT_WIDTHS) + 1))
+    for i, scale in enumerate(CWT_WIDTHS):
+        places = (np.arange(2 * _SUPPORT * scale + 1) / (scale * step)).astype(int)
+        taps = -np.sqrt(scale) * np.diff(integral[places[places < grid.size]][::-1], prepend=0, append=0)
+        for position in range(positions):
+            reached = taps[position + (taps.size - 1) // 2 :: -1]
+            weights[position, i, : reached.size] = reached
+    return weights
+
+
+_WEIGHTS = _coefficient_weights()
+
+
+@kernel(reorder_sums=True)
+def wavelet_coefficients(x: Array, out: Row) -> None:
+    """Only the first few positions are wanted, so each is one short weighted sum."""
+    positions, scales, reach = _WEIGHTS.shape
+    for position in range(min(positions, x.size)):
+        for scale in range(scales):
+            total = 0.0
+            for t in range(min(reach, x.size)):
+                total += _WEIGHTS[position, scale, t] * x[t]
+            out.cwt_coefficients[position, scale] = total
+
+
+@kernel
+def _ricker_transform(x: Array) -> Array:
+    """One row a width from 1: `x` convolved with a wavelet of ten times that many samples."""
+    n = x.size
+    transform = np.zeros((RIDGE_WIDTHS[-1], n))
+    for row in range(len(transform)):
+        width = row + 1.0
+        taps = min(10 * (row + 1), n)
+        height = 2 / (math.sqrt(3 * width) * math.pi**0.25)
+        for tap in range(taps):
+            offset = tap - (taps - 1) / 2
+            ratio = offset * offset / (width * width)
+            weight = height * (1 - ratio) * math.exp(-ratio / 2)
+            shift = tap - taps // 2
+            source, target = x[max(shift, 0) :], transform[row][max(-shift, 0) :]
+            for t in range(n - abs(shift)):
+                target[t] += weight * source[t]
+    return transform
+
+
+@kernel
+def _stands_out(finest: Array, place: int, height: float) -> bool:
+    """Whether `height` reaches the magnitude of the noise: a low quantile of the finest row around `place`.
+
+    Counting the values beyond plus and minus `height` nearly always settles that without a sort.
+    """
+    size = (finest.size + 19) // 20
+    window = finest[max(place - size // 2, 0) : place + (size + 1) // 2]
+    rank = int(_NOISE_QUANTILE * (window.size - 1))
+    under = within = 0
+    for t in range(window.size):
+        under += window[t] < -height
+        within += window[t] <= height
+    if under == rank + 1 or within == rank + 1:
+        return height >= abs(quantile(sorted_copy(window), _NOISE_QUANTILE))
+    return under <= rank < within
+
+
+@kernel
+def _count_ridges(transform: Array) -> int:
+    """`len(scipy.signal.find_peaks_cwt(...))`: maxima are linked from the widest row to the finest.
+
+    A ridge moves at most one sample a row, so a table by sample replaces the search for the nearest.
+    """
+    rows, n = transform.shape
+    nobody = rows * n
+    last_rows, last_places = np.empty(nobody, np.int64), np.empty(nobody, np.int64)
+    lengths, ending_at = np.zeros(nobody, np.int64), np.empty(n, np.int64)
+    ridges = 0
+    for row in range(rows - 1, -1, -1):
+        for t in range(n):
+            ending_at[t] = nobody
+        for ridge in range(ridges - 1, -1, -1):
+            if last_rows[ridge] - row <= _LONGEST_GAP + 1:
+                ending_at[last_places[ridge]] = ridge
+        values = transform[row]
+        for t in range(1, n - 1):
+            if values[t] > values[t - 1] and values[t] > values[t + 1]:
+                ridge = ending_at[t]
+                if ridge == nobody and row + 1 >= 4:  # it may move by a quarter of the width
+                    ridge = min(ending_at[t - 1], ending_at[t + 1])
+                if ridge == nobody:
+                    ridge = ridges
+                    ridges += 1
+                last_rows[ridge], last_places[ridge] = row, t
+                lengths[ridge] += 1
+    count = 0
+    for ridge in range(ridges):
+        if 4 * lengths[ridge] >= rows:
+            place = last_places[ridge]
+            count += _stands_out(transform[0], place, abs(transform[last_rows[ridge], place]))
+    return count
+
+
+@kernel
+def wavelet_peaks(x: Array, out: Row) -> None:
+    transform = _ricker_transform(x)
+    for i, widths in enumerate(RIDGE_WIDTHS):
+        out.number_cwt_peaks[i] = _count_ridges(transform[:widths])

@@ -1,0 +1,107 @@
+"""Running the jobs in this process, in the workspace's instance, where `mep ui` shows them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from mep_platform.pipeline import staleness
+from mep_platform.pipeline.forgetting import finish_forgetting
+from mep_platform.pipeline.run import Progress, Run, quietly, runner_for
+from mep_platform.pipeline.survey import joined_centers, survey
+from mep_platform.store import private, publishing, snapshots
+from mep_platform.store.layout import Layout
+from mep_platform.store.lock import workspace_lock
+from mep_platform.store.snapshots import Snapshot
+
+if TYPE_CHECKING:
+    import dagster as dg
+
+    from mep_platform.pipeline.studies import StudyRun
+
+# The instance still records every event; the terminal gets progress bars instead.
+_SILENT = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@dataclass
+class Work:
+    """What a run found to do."""
+
+    ingested: dict[str, list[str]] = field(default_factory=dict)
+    """The stale centers, each with its reasons."""
+    published: bool = False
+    trained: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.ingested) or self.published or self.trained
+
+
+@dataclass
+class _Launcher:
+    """Dagster and the cluster are reached on first use, so a run with nothing to do is quick."""
+
+    run: Run
+    scheduler: str | None
+    stack: ExitStack
+
+    @cached_property
+    def _session(self) -> "tuple[dg.Definitions, dg.DagsterInstance]":
+        runner = self.stack.enter_context(runner_for(self.run.settings, self.scheduler))
+        from mep_platform.orchestration import instance
+        from mep_platform.orchestration.definitions import definitions
+
+        opened = self.stack.enter_context(instance.opened(self.run.layout))
+        instance.fail_abandoned_runs(opened)
+        return definitions(self.run.layout, ongoing=replace(self.run, runner=runner)), opened
+
+    def execute(self, job: str, center: str | None = None, config: dict[str, Any] | None = None) -> "dg.ExecuteInProcessResult":
+        defs, instance = self._session
+        from mep_platform.orchestration.instance import this_process
+
+        return defs.resolve_job_def(job).execute_in_process(
+            _SILENT | (config or {}), instance, partition_key=center, tags=this_process()
+        )
+
+
+@contextmanager
+def _launcher(layout: Layout, scheduler: str | None, progress: Progress | None) -> Iterator[_Launcher]:
+    with workspace_lock(layout), ExitStack() as stack:
+        finish_forgetting(layout)
+        yield _Launcher(replace(Run.of(layout), progress=progress or quietly), scheduler, stack)
+
+
+def bring_up_to_date(
+    layout: Layout, *, train: bool = True, scheduler: str | None = None, progress: Progress | None = None
+) -> Work:
+    """Launch what is stale: each center's `ingest`, then `publish`, then `retrain`."""
+    work = Work()
+    with _launcher(layout, scheduler, progress) as launcher:
+        run = launcher.run
+        private.pseudonyms(layout)
+        for name in joined_centers(layout):
+            if reasons := staleness.center_reasons(run, survey(layout, name)):
+                work.ingested[name] = reasons
+                launcher.execute("ingest", name)
+        if staleness.snapshot_reason(run):
+            work.published = bool(launcher.execute("publish"))
+        if train and staleness.training_reason(run):
+            work.trained = bool(launcher.execute("retrain"))
+        # An analyst may since have closed an edition that an earlier run had to leave in place.
+        publishing.retire_editions(layout)
+    return work
+
+
+def run_study(
+    layout: Layout,
+    name: str,
+    snapshot: Snapshot | str | None = None,
+    quick: bool = False,
+    seed: int = 0,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> "StudyRun":
+    config = {"snapshot": snapshots.resolve(layout, snapshot).id, "quick": quick, "seed": seed}
+    with _launcher(layout, scheduler, progress) as launcher:
+        result = launcher.execute(f"run_study_{name}", config={"ops": {f"study_{name}": {"config": config}}})
+        return result.output_for_node(f"study_{name}")

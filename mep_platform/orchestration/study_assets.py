@@ -1,0 +1,44 @@
+"""The published studies, as assets that are launched on request."""
+
+import dagster as dg
+from pydantic import Field
+
+from mep_platform.pipeline.run import Run
+from mep_platform.pipeline.studies import STUDY_NAMES, run_study
+from mep_platform.store import publishing, snapshots
+
+
+class StudyConfig(dg.Config):
+    snapshot: str | None = Field(None, description="A snapshot's id or tag. Default: the current one.")
+    quick: bool = Field(False, description="A trial on fewer sweeps and folds.")
+    seed: int = Field(0, description="Seeds every random choice.")
+
+
+def _study_asset(name: str) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=f"study_{name}",
+        deps=["snapshot"],
+        description=f"The study of {name.title()} and colleagues, rerun on a snapshot. Finished cells are reused.",
+        group_name="studies",
+        kinds={"scikitlearn"},
+    )
+    def study(config: StudyConfig, run: dg.ResourceParam[Run]) -> dg.Output:
+        snapshot = snapshots.resolve(run.layout, config.snapshot)
+        done = run_study(
+            run.layout, snapshot, name, quick=config.quick, seed=config.seed, runner=run.runner, progress=run.progress
+        )
+        publishing.publish(run.layout)
+        metadata = {
+            "snapshot": snapshot.id,
+            "simulated": snapshot.manifest.simulated,
+            "cells_computed": done.cells_computed,
+            "cells_reused": done.cells_reused,
+            "page": str(done.page.relative_to(run.layout.root)),
+        }
+        return dg.Output(done, metadata=metadata)
+
+    return study
+
+
+STUDY_ASSETS = [_study_asset(name) for name in STUDY_NAMES]
+STUDY_JOBS = [dg.define_asset_job(f"run_{asset.key.to_user_string()}", [asset]) for asset in STUDY_ASSETS]

@@ -1,0 +1,1 @@
+"""The three published studies, each a declaration over one evaluation core."""
