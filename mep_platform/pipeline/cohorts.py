@@ -44,7 +44,7 @@ def _sweep_table(layout: Layout, snapshot: Snapshot, rule: str) -> pl.DataFrame:
     tables = ("centers", "surgeries", "recordings", "sweeps", "preselection")
     with catalog.opened(layout, snapshot.manifest, tables) as connection:
         groups = _groups(connection.execute(_LINKED_PATIENTS).fetchall())
-        sweeps = connection.execute(_SWEEPS, {"rule": rule}).pl()
+        sweeps = connection.sql(_SWEEPS, params={"rule": rule}).pl()
     return sweeps.with_columns(group_id=pl.col("patient_id").replace(groups))
 
 
@@ -122,5 +122,5 @@ class _StoredFeatures:
         table, wanted = f"features_{name}", sweep_ids.rename("sweep_id").to_frame()
         with catalog.opened(self.layout, manifest, ("sweeps", table)) as connection:
             connection.register("wanted", wanted)
-            found = connection.execute(f"from {sql.identifier(table)} semi join wanted using (sweep_id)").pl()
+            found = connection.sql(f"from {sql.identifier(table)} semi join wanted using (sweep_id)").pl()
         return wanted.join(found, "sweep_id", "left", maintain_order="left").drop("sweep_id")
