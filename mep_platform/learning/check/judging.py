@@ -28,10 +28,11 @@ FEWEST_RESPONSES = 3
 FEWEST_PATIENTS = 3
 """A muscle seen in fewer patients has no known spread."""
 MOST_CHANNELS = 64
+MOST_RESPONSES = 200
+"""Of one channel, spread over the set-up. More would change no verdict."""
 SUSPECT_BELOW = 0.2
 OK_FROM = 0.8
 
-_MOST_RESPONSES = 200
 _UNLIKE_CHANNEL = 80.0
 _UNLIKE_PATIENT = 80.0
 """Squared distances; a usual one is about the number of traits."""
@@ -66,7 +67,7 @@ def _listen(known: Reference, setup: Cohort) -> list[_Heard]:
     if not len(setup):
         return []
     everything = Channels.of(setup.sweeps)
-    sample = setup.take(everything.spread(_MOST_RESPONSES))
+    sample = setup.take(everything.spread(MOST_RESPONSES))
     channels = Channels.of(sample.sweeps)
     traits = describe(sample.samples_uv, sample.sweeps["artifact_ms"].to_numpy()).traits
     typical, measures = channels.medians(traits), measure(sample, channels).rows()

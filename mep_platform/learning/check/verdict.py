@@ -41,6 +41,19 @@ class SetupVerdict:
     """Whether the model was trained on simulated data."""
     model_id: str | None = None
 
+    def summary(self) -> str:
+        """The verdict's grounds, in a sentence."""
+        if self.verdict == "ok":
+            return "every lead fits its label."
+        findings = [f"{one} and {other} look swapped" for one, other in self.swapped_pairs] + [
+            f"{channel.channel_label} looks like {channel.likelier_muscle}"
+            for channel in self.channels
+            if channel.verdict == "suspect" and channel.swapped_with is None
+        ]
+        if not findings and (unsure := [c.channel_label for c in self.channels if c.verdict == "undecided"]):
+            findings = [f"no lead looks misplaced, but {', '.join(unsure)} could not be confirmed"]
+        return "; ".join(findings or ["these files hold no single set-up to check"]) + "."
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as `mep check --json` prints them."""
         return asdict(self) | {

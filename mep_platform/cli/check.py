@@ -1,0 +1,65 @@
+"""`mep check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mep_platform.cli.common import Home, Json, err, out, print_json, print_table
+from mep_platform.errors import MepError, UsageError
+
+if TYPE_CHECKING:
+    from mep_platform.learning.check import SetupVerdict
+
+_EXIT_STATUS = {"ok": 0, "suspect": 3, "undecided": 4}
+_COLORS = {"ok": "green", "suspect": "red", "undecided": "yellow"}
+_MOST_REFUSALS_SHOWN = 10
+
+
+def check(
+    paths: Annotated[list[Path], typer.Argument(help="The EDF files of one set-up, or their folder.")],
+    home: Home = None,
+    center: Annotated[str | None, typer.Option(help="Read the files with this center's settings.")] = None,
+    model: Annotated[str, typer.Option(help="`champion`, a recipe's name, or a model's id.")] = "champion",
+    html: Annotated[
+        Path | None, typer.Option(help="Also draw the traces against the expected ranges, in this file.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Check that each lead is on the muscle that its label names.
+
+    Exit status: 0 ok, 3 suspect, 4 undecided.
+    """
+    from mep_platform.pipeline.checking import examine
+    from mep_platform.store.layout import Layout
+
+    # `--html *.edf` must not overwrite the first recording.
+    if html and (html.suffix.lower() not in (".html", ".htm") or html.is_dir()):
+        raise UsageError(f"--html takes the name of a file that ends in .html; got `{html}`")
+    examination = examine(Layout.existing(home), paths, center=center, model=model)
+    for name, cause in list(examination.setup.refused.items())[:_MOST_REFUSALS_SHOWN]:
+        err.print(f"Left out {name}: {cause}")
+    if as_json:
+        print_json(examination.verdict.to_dict())
+    else:
+        _print(examination.verdict)
+    if html:
+        try:
+            examination.write_page(html.expanduser())
+        except OSError as error:
+            raise MepError(f"cannot write `{html}`: {error.strerror}") from None
+        err.print(f"Wrote {html}")
+    raise typer.Exit(_EXIT_STATUS[examination.verdict.verdict])
+
+
+def _print(found: "SetupVerdict") -> None:
+    out.print(f"{found.verdict}: {found.summary()}", style=f"bold {_COLORS[found.verdict]}")
+    print_table(
+        ("Channel", "Label", "Responses", "Verdict", "Likelier", "Reason"),
+        (
+            (c.channel_label, c.muscle, c.responses, c.verdict, c.likelier_muscle, c.reason)
+            for c in found.channels
+        ),
+    )
+    for note in (f"Model {found.model_id}.", *found.notes):
+        out.print(note)
