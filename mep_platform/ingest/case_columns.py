@@ -52,30 +52,7 @@ _HEADERS = {
         r"(include|included|inclusion|einschluss|eingeschlossen|incluso|inclusione|inclus)(study|analysis)?",
     ),
 }
-_LINKS = frozenset(
-    {
-        "at",
-        "of",
-        "on",
-        "in",
-        "is",
-        "the",
-        "from",
-        "bei",
-        "beim",
-        "im",
-        "alla",
-        "al",
-        "di",
-        "a",
-        "la",
-        "au",
-        "de",
-        "du",
-        "d",
-        "l",
-    }
-)
+_LINK = re.compile(r"at|of|on|in|is|the|from|bei|beim|im|alla|al|di|a|la|au|de|du|d|l")
 _EXCLUSION = re.compile(r"exclu|exklu|ausschl|ausgeschl|esclu")
 _REASON = re.compile(r"reason|grund|motiv|motif|raison")
 _IDENTIFYING = re.compile(
@@ -88,7 +65,7 @@ _IDENTIFYING = re.compile(
 def field_of(header: str) -> tuple[str, int] | None:
     """The field that a column holds, and how well its header says so: 0 is best."""
     words = re.findall(r"[a-z0-9]+", re.sub(r"\(.*\)|\[.*\]", " ", fold(header[:100])))
-    name = "".join(word for word in words if word not in _LINKS)
+    name = "".join(word for word in words if not _LINK.fullmatch(word))
     for field, patterns in _HEADERS.items():
         for rank, pattern in enumerate(patterns):
             if re.fullmatch(pattern, name):

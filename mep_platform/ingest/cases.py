@@ -20,7 +20,7 @@ from mep_platform.ingest.spreadsheets import read_table
 Surgery: TypeAlias = tuple[str, str]
 """The patient's and the surgery's folder names."""
 
-_READABLE = (".csv", ".xlsx", ".tsv", ".xlsm", ".csv.txt", ".csv.csv", ".xlsx.xlsx")
+_READABLE = (".csv", ".xlsx", ".tsv", ".txt", ".xlsm", ".csv.txt", ".csv.csv", ".xlsx.xlsx")
 _UNREADABLE = (".xls", ".xlsb", ".ods", ".numbers")
 _EXCLUSIONS = ("excluded", "included", "exclusion_reason")
 _LONGEST_PATHOLOGY = 500
@@ -123,11 +123,11 @@ class _Sheet:
         values: dict[str, Any] = {}
         for name in (*case_columns.READERS, "pathology"):
             index = self.columns.get(name, [None])[0]
-            if index is None:
+            if index is None or case_columns.is_blank(cells[index]):
                 continue
             if name == "pathology":
-                values[name] = cells[index][: 4 * _LONGEST_PATHOLOGY] or None
-            elif not case_columns.is_blank(cells[index]):
+                values[name] = cells[index][: 4 * _LONGEST_PATHOLOGY]
+            else:
                 reader = case_columns.READERS[name]
                 values[name] = reader(cells[index], self.headers[index])
                 if values[name] is None:

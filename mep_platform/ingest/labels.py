@@ -7,7 +7,7 @@ what makes it another muscle, so it leaves the channel unmapped.
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -68,10 +68,17 @@ def muscle_words(label: str) -> set[str]:
     if len(label) > _LONGEST_LABEL:
         return set()
     if _read_label(label).muscle:
-        return set(re.findall(r"[^\W\d_]+", fold(label)))
+        written = re.findall(r"[^\W\d_]+", label)
+        # `Rita` can be taken apart into a side and a muscle, but is written like a name.
+        return {fold(word) for word in written if not word.istitle() or len(_unjoin(fold(word))) == 1}
     words = _words(label)
     ends = (max(_matched(words[at:], name, _is_cut(label)) for _, name in _NAMES) for at in range(len(words)))
     return {word for at, length in enumerate(ends) if length > 1 for word in words[at : at + length]}
+
+
+def fills_its_field(label: str) -> bool:
+    """Whether the label may have lost its end to the width of EDF's field."""
+    return _FIELD_WIDTH in (len(label), len(label.encode(errors="replace")))
 
 
 def fold(text: str) -> str:
@@ -94,9 +101,10 @@ _NAMES = [
     for name in names
 ]
 _SIDES = {word: side for side, entry in vocabulary.SIDE_WORDS.items() for word in _spellings(entry)}
+_LIMBS = {word: limb for limb, entry in vocabulary.LIMB_WORDS.items() for word in _spellings(entry)}
 _FILLERS = _spellings(vocabulary.FILLERS)
 _MUSCLE_WORDS = frozenset(word for _, name in _NAMES for spellings in name for word in spellings)
-_KNOWN = _MUSCLE_WORDS | _FILLERS | _SIDES.keys() | vocabulary.LINKS
+_KNOWN = _MUSCLE_WORDS | _FILLERS | _SIDES.keys() | _LIMBS.keys() | vocabulary.LINKS
 
 # Spinal roots (L5, S1), scalp sites (C3) and the poles G1 and G2 are no sides; nor is the French l'.
 _NOT_WORDS = re.compile(r"(?<![a-z0-9])(?:(?:l[1-5]|[cstgd]\d\d?|th\d\d?|cz)(?![a-z0-9])|[ld]['’](?=[a-z]))")
@@ -110,16 +118,26 @@ def _read_label(label: str) -> Lead:
     lead = _read_words(words, cut=False)
     if lead is None and _is_cut(label):
         lead = _read_words(words, cut=True)
-    return lead or Lead()
+    if lead is None or lead.muscle is None or lead.side:
+        return lead or Lead()
+    if {word for word in words if word not in _FILLERS} <= vocabulary.NEED_A_SIDE:
+        return Lead()
+    # No lumbar root reaches the arm or the head, so there `L1` is left, as `R1` is right.
+    if MUSCLES[lead.muscle].limb in ("arm", "head") and re.search(r"(?<![a-z\d])l[1-5]", fold(label)):
+        return replace(lead, side="left")
+    return lead
 
 
 def _is_cut(label: str) -> bool:
-    return _FIELD_WIDTH in (len(label), len(label.encode(errors="replace"))) and label[-1].isalpha()
+    return fills_its_field(label) and label[-1].isalpha()
 
 
 def _words(label: str) -> list[str]:
     # Only its capital tells the side in `QuadR` from the start of `quadriceps`.
     label = re.sub(r"(?<=[A-Z][a-z]{3})(?=[LR]\b)", " ", label)
+    # In capitals, `LE` is the lower extremity and no side.
+    label = re.sub(r"(?<![^\W_])([LR]?)UE(?![^\W_])", r"\1 arm", label)
+    label = re.sub(r"(?<![^\W_])([LR]?)LE(?![^\W_])", r"\1 leg", label)
     words = re.findall(r"[^\W\d_]+", _NOT_WORDS.sub(" ", fold(label)))
     return [piece for word in words for piece in _unjoin(word)]
 
@@ -129,7 +147,11 @@ def _unjoin(word: str) -> list[str]:
     if word in _KNOWN or word in vocabulary.NOT_COMPOUNDS:
         return [word]
     splits = [pieces for pieces in _splits(word, most=5) if not _MUSCLE_WORDS.isdisjoint(pieces)]
-    return min(splits, key=len, default=[word])
+    fewest = [pieces for pieces in splits if len(pieces) == min(map(len, splits))]
+    readings = {lead: pieces for pieces in fewest if (lead := _read_words(pieces, cut=False))}
+    if len(readings) > 1:
+        return [word]
+    return next(iter([*readings.values(), *fewest]), [word])
 
 
 def _splits(word: str, most: int) -> Iterator[list[str]]:
@@ -146,6 +168,7 @@ def _read_words(words: Sequence[str], cut: bool) -> Lead | None:
     """`cut` says that the last word, and the name that it belongs to, may be incomplete."""
     muscles: set[str | None] = set()
     sides: set[str] = set()
+    limbs: set[str] = set()
     while words:
         lengths = [(_matched(words, name, cut), muscle) for muscle, name in _NAMES]
         length = max(length for length, _ in lengths)
@@ -159,12 +182,15 @@ def _read_words(words: Sequence[str], cut: bool) -> Lead | None:
             muscles |= named - {None} or named
         elif word in _SIDES:
             sides.add(_SIDES[word])
+        elif word in _LIMBS:
+            limbs.add(_LIMBS[word])
         elif word not in _FILLERS:
             return None
         words = words[length or 1 :]
-    if len(muscles) != 1 or None in muscles or len(sides) > 1:
+    muscle = muscles.pop() if len(muscles) == 1 else None
+    if muscle is None or len(sides) > 1 or limbs - {MUSCLES[muscle].limb}:
         return None
-    return Lead(muscles.pop(), sides.pop() if sides else None)
+    return Lead(muscle, sides.pop() if sides else None)
 
 
 def _matched(words: Sequence[str], name: Sequence[frozenset[str]], cut: bool) -> int:

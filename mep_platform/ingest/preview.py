@@ -12,6 +12,7 @@ from mep_platform.edf import EdfError
 from mep_platform.findings import Finding
 from mep_platform.ingest.cutting import cut_file
 from mep_platform.ingest.labels import Lead, map_label
+from mep_platform.ingest.redaction import redact_labels
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, Export, locate, readable_path
 from mep_platform.ingest.stimulation import stimulation_in
@@ -39,7 +40,7 @@ class Preview:
     opened: int = 0
     layouts: Counter[str] = field(default_factory=Counter)
     sweeps: Counter[str] = field(default_factory=Counter)
-    """By channel label, in the files that were opened."""
+    """By channel label as it would be stored, in the files that were opened."""
     leads: dict[str, Lead] = field(default_factory=dict)
     refused: dict[str, Finding] = field(default_factory=dict)
     findings: Counter[str] = field(default_factory=Counter)
@@ -57,10 +58,14 @@ def preview(root: Path, exports: Sequence[Export], settings: CenterSettings) -> 
     found.opened = min(len(exports), MOST_FILES_OPENED)
     # With one file a channel, every nth file could be the same channel each time.
     for relative in sorted(export.relative for export in Random(0).sample(exports, found.opened)):
+        origin = locate(relative, settings.path_pattern)
+        folders = {origin.patient, origin.surgery} if origin else set()
         try:
             with cut_file(root / relative, settings.cut) as file:
+                labels = {channel.index: channel.label for channel in file.channels}
+                stored = redact_labels(labels, file.identifiers | folders)
                 found.layouts[file.layout] += 1
-                found.sweeps.update({channel.label: file.stimulus_count for channel in file.channels})
+                found.sweeps.update(dict.fromkeys(stored.values(), file.stimulus_count))
                 found.findings.update({each.code for each in file.findings if each.severity != "info"})
         except EdfError as error:
             found.refused[readable_path(relative)] = error.finding

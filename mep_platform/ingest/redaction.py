@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from mep_platform.ingest.labels import fold, is_label_word, muscle_words
+from mep_platform.ingest.labels import fills_its_field, fold, is_label_word, muscle_words
 
 MARK = "***"
 
@@ -18,25 +18,34 @@ _MONTH = (
 )
 _DAY = r"[0-3]?\d(?:st|nd|rd|th|er|°)?"
 _YEAR = r"(?:19|20)\d\d"
+# `SEP 1` is a somatosensory channel. Without that word, `Tibialis SEP 1` would read as a muscle.
+_NOT_SEP = r"(?!(?-i:\d\W?SEP|SEP\W?\d)(?![\W_]{0,2}\d))"
 _IDENTIFYING = re.compile(
     "|".join(
         (
             r"[\w.+-]{1,64}@[\w-]+\.[\w.]+",
+            r"(?-i:\b(?:(?:Dr|Prof|Dott|Mrs?|Ms|Herrn?|Frau|Sig|Mme|med)\b\.? ?)+[A-ZÀ-Þ][\w'’-]+)",
             # Spinal levels (T10-11-12) and measures (12.5 mm) are written much like dates.
             r"(?<!\d)(?<!\b[ctl])(?<!\bth)[0-3]?\d(?P<a>[-/_]|\. ?)[0-3]?\d(?P=a)(?:\d{4}|\d\d)(?!\d)",
             rf"(?<!\d){_YEAR}[-/._][01]?\d(?:[-/._][0-3]?\d)?(?!\d)",
             rf"(?<![\d.])(?:[0-3]?\d [01]?\d |[01]?\d[-/.]){_YEAR}(?!\d)",
             r"(?<![\w.])[0-3]\d\.[01]\d\.(?!\d)",
-            rf"(?<![a-z\d]){_DAY}[-/._ ]{{0,2}}(?:of )?{_MONTH}(?:[-/._, ]{{0,3}}(?:\d\d){{1,2}}(?!\d))?",
-            rf"(?<![a-z]){_MONTH}[-/._ ]{{0,2}}(?:(?:{_DAY},? )?{_YEAR}|{_DAY})(?!\d)",
+            rf"(?<![a-z\d]){_NOT_SEP}{_DAY}[-/._ ]{{0,2}}(?:of )?{_MONTH}"
+            r"(?:[-/._, ]{0,3}(?:\d\d){1,2}(?!\d))?",
+            rf"(?<![a-z]){_NOT_SEP}{_MONTH}[-/._ ]{{0,2}}(?:(?:{_DAY},? )?{_YEAR}|{_DAY})(?!\d)",
             r"(?<![a-z\d])\d{2,}(?:[-. /]\d{2,}){2,}|\d{3,}(?:[-. ]\d{3,})+|\d{5,}",
         )
     ),
     re.IGNORECASE,
 )
 
+_DAY_AND_MONTH = re.compile(r"(?<![\d.])[0-3]?\d\.[01]?\d\.\d*")
+_CUT_DATE = re.compile(
+    r"(?<![\d.])(?:[0-3]\d[./][0-3]\d(?:[./]\d*)?|[0-3]\d-[0-3]\d-\d*|(?:19|20)\d\d\W\d*)$"
+)
+
 _ORDINARY_WORDS = (
-    "op surgery operation session patient pat case export exports data study startdate recording"
+    "op surgery operation session patient pat case export exports data study startdate recording sep ssep"
     " no not nr id and or of the in on at to with for mit und der die das des im von de du la le et di del con"
 )
 _ORDINARY = frozenset(_ORDINARY_WORDS.split())
@@ -60,6 +69,27 @@ def redact(text: str, words: Iterable[str] = ()) -> str:
 
     redacted = re.sub(r"[^\W_]+", hide, _IDENTIFYING.sub(MARK, composed))
     return text if redacted == composed else redacted
+
+
+def redact_labels(labels: Mapping[int, str], words: Iterable[str]) -> dict[int, str]:
+    """A file's labels as they are stored, by channel index: redacted, and still distinct."""
+    known = frozenset(words)
+    clean = {index: _redact_label(label, known) for index, label in labels.items()}
+    values = list(clean.values())
+    return {i: label if values.count(label) == 1 else f"{label} #{i + 1}" for i, label in clean.items()}
+
+
+@lru_cache(maxsize=4096)
+def _redact_label(label: str, words: frozenset[str]) -> str:
+    """A label is too short for most names and dates, so their beginnings count too."""
+    written, repeat = re.findall(r"(?s)^(.*?)( #\d+)?\Z", label)[0]
+    cut = fills_its_field(written)
+    clean = _DAY_AND_MONTH.sub(MARK, redact(written, words))
+    last = re.search(r"([^\W\d_]{2,}|\d{3,})$" if cut else r"[^\W_]{4,}$", clean)
+    begins_a_name = last and any(name.startswith(fold(last[0])) for name in _names(words))
+    if last and begins_a_name and not _describes_a_lead(last[0], written):
+        clean = clean[: last.start()] + MARK
+    return (_CUT_DATE.sub(MARK, clean) if cut else clean) + repeat
 
 
 @lru_cache(maxsize=64)

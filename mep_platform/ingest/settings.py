@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
@@ -20,6 +21,7 @@ from mep_platform.sweep import DEFAULT_ARTIFACT_MS
 SETTINGS_FILE = "center.toml"
 
 _LONGEST_NAME = 64
+_SURGERY_ID = re.compile(r"s[0-9a-f]{14}", re.IGNORECASE)
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -38,7 +40,7 @@ class _Table(BaseModel):
 class Correction(_Table):
     """What a steward knows of one channel in one surgery. The label's own reading is kept beside it."""
 
-    surgery: str = Field(description="The `surgery_id` that SQL shows.")
+    surgery: str = Field(repr=False, description='The `surgery_id` that SQL shows, or "patient/surgery".')
     channel: str = Field(min_length=1, description="The `channel_label` that SQL shows.")
     lead: _Lead | None = Field(None, alias="muscle", description='The true lead, such as "TA right".')
     exclude: bool = Field(False, description="Leave the channel out, in place of naming its muscle.")
@@ -53,10 +55,11 @@ class Correction(_Table):
 
     @field_validator("surgery")
     @classmethod
-    def _is_a_pseudonym(cls, surgery: str) -> str:
-        if not re.fullmatch(r"s[0-9a-f]{14}", surgery := surgery.strip().lower()):
-            raise ValueError("must be the surgery_id that SQL shows: an s and 14 more characters")
-        return surgery
+    def _names_a_surgery(cls, surgery: str) -> str:
+        surgery = unicodedata.normalize("NFC", surgery).strip().replace("\\", "/").strip("/")
+        if not surgery or surgery.count("/") > 1:
+            raise ValueError('must be the surgery_id that SQL shows, or its folders, as in "P007/op1"')
+        return surgery.lower() if _SURGERY_ID.fullmatch(surgery) else surgery
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
@@ -115,6 +118,17 @@ class CenterSettings(_Table):
             return center_folder
         # Path.expanduser raises for an unknown user; a missing folder is reported where it is listed.
         return center_folder / os.path.expanduser(self.source)  # noqa: PTH111
+
+    def with_surgery_ids(self, surgery_id: Callable[[str, str], str]) -> Self:
+        """These settings, with `surgery_id(patient, surgery)` in the corrections that name folders."""
+
+        def by_id(correction: Correction) -> Correction:
+            if _SURGERY_ID.fullmatch(correction.surgery):
+                return correction
+            patient, _, surgery = correction.surgery.partition("/")
+            return correction.model_copy(update={"surgery": surgery_id(patient, surgery)})
+
+        return self.model_copy(update={"corrections": tuple(map(by_id, self.corrections))})
 
     @field_validator("source")
     @classmethod

@@ -9,7 +9,7 @@ from mep_platform.ingest.settings import CenterSettings
 
 _EXAMPLES = {"source": "/mnt/exports", "stimulation": "TES", "unit": "uV"}
 _TABLES = ("labels", "corrections")
-_CORRECTION = {"surgery": "s0123456789abcd", "channel": "TA li", "muscle": "TA right"}
+_CORRECTION = {"surgery": "P007/op1", "channel": "TA li", "muscle": "TA right"}
 
 
 def render_settings(settings: CenterSettings, leads: Mapping[str, Lead]) -> str:
@@ -32,7 +32,9 @@ def _corrections(settings: CenterSettings) -> list[str]:
     def entry(keys: Mapping[str, Any]) -> list[str]:
         return ["[[corrections]]", *(f"{key} = {_toml(value)}" for key, value in keys.items())]
 
-    lines = ["# One channel of one surgery, by the ids that SQL shows. Give `muscle`, or `exclude = true`."]
+    lines = [
+        "# One channel of one surgery, by its folders or surgery_id. Give `muscle`, or `exclude = true`."
+    ]
     for correction in settings.corrections:
         lines += entry(correction.model_dump(by_alias=True, exclude_defaults=True))
     return lines if settings.corrections else lines + [f"# {line}" for line in entry(_CORRECTION)]

@@ -73,6 +73,7 @@ NAMES: dict[str | None, tuple[str, ...]] = {
     "FDI": (
         "fdi/fdio/iod",
         "iod i",
+        "first/st di",
         f"{_FIRST} {_DORSAL} {_INTEROSSEOUS}",
         f"{_FIRST} {_INTEROSSEOUS}",
         f"{_FIRST} {_INTEROSSEOUS} {_DORSAL}",
@@ -84,6 +85,7 @@ NAMES: dict[str | None, tuple[str, ...]] = {
         "qf/vl/vm/vmo/rf/quads/quad|riceps/quadriz|eps/quadric|ipite/vast|us/vasto/vaste",
         f"quad|riceps/quadriz|eps/quadric|ipite/{_RECTUS}/droit {_OF_THIGH}",
         f"vas|tus/vasto/vaste {_HEAD}",
+        "droit ant|erieur",
     ),
     "BF": ("bf", f"{_BICEPS} {_OF_THIGH}"),
     "TA": ("ta/ja", _TIBIAL, f"{_TIBIAL} a|nterior/ant|eriore/ant|erieur", f"ant|erior {_TIBIAL}", "t ant"),
@@ -92,7 +94,7 @@ NAMES: dict[str | None, tuple[str, ...]] = {
         f"per|oneus/per|onaeus/peroneo/peroniero/fib|ularis {_LONG}",
         "long fib|ulaire/per|onier",
     ),
-    "GAS": ("gc/gcm/mg", _CALF, f"{_CALF} {_HEAD}", f"{_HEAD} {_CALF}"),
+    "GAS": ("gc/gcm/mg/lg", _CALF, f"{_CALF} {_HEAD}", f"{_HEAD} {_CALF}"),
     "SOL": ("sol|eus/soleo/soleaire",),
     "EHL": (
         "ehl",
@@ -121,7 +123,7 @@ NAMES: dict[str | None, tuple[str, ...]] = {
         f"{_SPHINCTER} ani/anal|e",
         f"{_SPHINCTER} ani/anal|e ext|ernus/externe/est|erno",
     ),
-    "FRO": ("fro|ntalis/frontale",),
+    "FRO": ("fro|nt/frontali|s/frontale",),
     "OOC": ("ooc/oculi", f"{_ORBICULAR} oc|uli/ok|uli/occ|hio/oeil/yeux/paup|ieres"),
     "OOR": ("oor/oris", f"{_ORBICULAR} or|is/boc|ca/bou|che/lev|res/lab|bra"),
     "MEN": ("men|talis/mentale/mentonnier",),
@@ -150,8 +152,18 @@ FILLERS = (
     "emg/mep|s/tcmep|s/tcemep|s/mmep/dmep/pem/cmap/tc/tce/tes/dcs/tms/iom/ionm/trace/lead"
     "/m/mm/mus|culus/muscle|s/muskel/muscolo/ch|annel/kan|al/canal|e/voie"
     "/ref|erence/referenz/rif/act|ive/aktiv/pos/neg/plus/minus/bip|olar/belly/tendon/a/b/e/uv/mv"
+    "/ipsi|laterale/contra|lateral/kontra|lateral/contro|laterale"
 )
 """Words that say nothing about the muscle: signal types, channel numbers, the poles of a pair."""
+
+LIMB_WORDS = {
+    "arm": "arm/hand/forearm/oberarm/unterarm/braccio/avambraccio/mano/bras/main",
+    "leg": "leg/foot/thigh/calf/bein/fuss/wade/gamba/piede/coscia/jambe/pied/cuisse",
+}
+"""They name no muscle, but must agree with the one that is named."""
+
+NEED_A_SIDE = frozenset({"ra", "rf", "br", "pl", "vl"})
+"""Alone, these may hold their side: right arm, right foot, biceps right."""
 
 LINKS = frozenset({"de", "du", "des", "del", "dell", "della", "delle", "dei", "di", "of", "the", "la"})
 
