@@ -65,6 +65,7 @@ def load_cohort(
     max_sweeps: int | None = None,
     seed: int = 0,
     surgeries: Collection[str] | None = None,
+    muscles: Collection[str] | None = None,
     trainable: bool = True,
 ) -> Cohort:
     """The sweeps that `rule` keeps and nobody excluded, by center, patient, channel and time.
@@ -78,6 +79,8 @@ def load_cohort(
         wanted &= pl.col("in_training") & ~pl.col("is_duplicate") & pl.col("muscle").is_not_null()
     if surgeries is not None:
         wanted &= pl.col("surgery_id").is_in(list(surgeries))
+    if muscles is not None:
+        wanted &= pl.col("muscle").is_in(list(muscles))
     sweeps = sweep_table(layout, chosen, rule).filter(wanted).select(COLUMNS.names())
     if max_sweeps is not None and len(sweeps) > max_sweeps:
         sweeps = _thinned(sweeps, max_sweeps, seed)

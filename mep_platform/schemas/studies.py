@@ -49,6 +49,7 @@ CELLS = Table(
         Column("folds", pl.Int64, "Times that the model was trained and tested.", nullable=True, minimum=1),
         Column("parameters", pl.String, "What tuning chose most often, as JSON.", nullable=True),
         Column("note", pl.String, "Subsampling, and other departures from the paper.", nullable=True),
+        Column("settings", pl.String, "The run's choices where the paper is silent, as JSON."),
     ),
     key=(*RUN_KEY, *CELL_KEY),
 )
@@ -118,9 +119,9 @@ STATISTICS = Table(
     "One row a statistic of a study's cohort that involves no model.",
     (
         *_RUN,
-        Column("analysis", pl.String, "The analysis.", allowed=("summary", "correlation", "centers")),
+        Column("analysis", pl.String, "The analysis.", allowed=("preselection", "summary", "correlation", "centers")),
         Column("muscle", pl.String, "The muscle; null for all together.", nullable=True),
-        Column("feature", pl.String, "The feature."),
+        Column("feature", pl.String, "The feature; null for the preselection's counts.", nullable=True),
         Column("center", pl.String, "The center; null for all together.", nullable=True),
         Column("versus", pl.String, "The other center or feature of a comparison.", nullable=True),
         Column(

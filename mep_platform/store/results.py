@@ -6,6 +6,7 @@ quizzes/<quiz>/                one file a reader
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,12 +54,18 @@ class CellStore:
 
 
 def write_run(layout: Layout, snapshot_id: str, run: str, frames: Mapping[str, pl.DataFrame]) -> None:
+    """Store a run's tables. One that is already there is left alone, so that nothing is published again."""
     for name, frame in frames.items():
-        _write(layout.studies / snapshot_id / "runs" / run / f"{name}.parquet", frame)
+        path = layout.studies / snapshot_id / "runs" / run / f"{name}.parquet"
+        with suppress(OSError, pl.exceptions.PolarsError):
+            if _read(path).equals(frame):
+                continue
+        _write(path, frame)
 
 
 def write_answers(layout: Layout, answers: pl.DataFrame) -> None:
     """Store one reader's answers to one quiz, in place of any that they gave before."""
+    answers = QUIZ_ANSWERS.validate(answers)
     snapshot_id, quiz_id, reader = answers.select("snapshot_id", "quiz_id", "reader").row(0)
     _write(layout.studies / snapshot_id / "quizzes" / quiz_id / f"{reader}.parquet", answers)
 

@@ -14,10 +14,12 @@ from mep_platform.learning.splits import Fold, Rows, leave_patient_out, patient_
 from mep_platform.muscles import MUSCLES
 from mep_platform.studies import classifiers, published
 from mep_platform.studies.design import (
+    Cell,
     Matrix,
     Model,
     Plan,
     Problem,
+    Quiz,
     Representation,
     Scoring,
     Settings,
@@ -32,6 +34,7 @@ from mep_platform.studies.steps import impute, standardize
 
 SIX_MUSCLES = ("BB", "EXT", "APB", "QF", "TA", "AH")
 FOLDS = 5
+QUIZ_TRACES = 50
 
 _TWO_MUSCLES = ("EXT", "APB")
 _FOUR_MUSCLES = {"TES": ("BB", "EXT", "APB", "TA"), "DCS": ("BB", "EXT", "APB", "AH")}
@@ -51,15 +54,17 @@ class BoaroSettings(Settings):
 
 
 def plan(cohort: Cohort, settings: BoaroSettings, seed: int) -> Plan:
-    cohort = cohort.take(_in_latency_range(cohort))
+    loaded, cohort = len(cohort), cohort.take(_in_latency_range(cohort))
     tasks = [
         *(_within_patients(cohort.sweeps, kind, settings, seed) for kind in _FOUR_MUSCLES),
         *(_across_patients("2.1", cohort.sweeps, kind, _TWO_MUSCLES, settings, seed) for kind in _FOUR_MUSCLES),
         *(_across_patients("2.2", cohort.sweeps, *four, settings, seed) for four in _FOUR_MUSCLES.items()),
         _across_protocols(cohort.sweeps, settings, seed),
     ]
+    note = f"{loaded - len(cohort):,} of {loaded:,} MEPs are left out for a latency outside their muscle's range."
     representations = [*_representations("whole", settings), *_representations("no_latency", settings)]
-    return Plan(cohort, tasks, representations, Scoring(("balanced_accuracy", "weighted_f1", "mcc")))
+    scoring = Scoring(("balanced_accuracy", "weighted_f1", "mcc"))
+    return Plan(cohort, tasks, representations, scoring, notes=[note] if len(cohort) < loaded else [])
 
 
 def _in_latency_range(cohort: Cohort) -> np.ndarray:
@@ -189,9 +194,13 @@ def _listed(tsfresh: Callable[[Cohort], Matrix], names: Sequence[str], cohort: C
     return Matrix(matrix.values[:, [matrix.features.index(name) for name in names]], names)
 
 
+def _draw_quiz(sweeps: pl.DataFrame, rng: np.random.Generator) -> tuple[Rows, Rows]:
+    return np.empty(0, np.intp), rng.permutation(len(sweeps))[:QUIZ_TRACES]
+
+
 STUDY = Study(
     name="boaro",
-    version=1,
+    version=(1, views.RAW_VERSION, views.NORM_VERSION, views.RAW_NO_LATENCY_VERSION),
     citation="Boaro et al. 2024, Computers in Biology and Medicine 180:109032",
     rule="default",
     muscles=SIX_MUSCLES,
@@ -205,4 +214,6 @@ STUDY = Study(
         "max_sweeps": 10_000,
     },
     plan=plan,
+    headline={"representation": "tsfresh", "model": "forest"},
+    quiz=Quiz(Cell("3", None, "whole", "tsfresh", "forest"), _draw_quiz),
 )

@@ -1,7 +1,8 @@
 """What a study is made of: tasks, representations and models, whose product is its cells."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -9,9 +10,11 @@ import polars as pl
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from mep_platform.errors import MepError
 from mep_platform.features.definition import MAGNITUDE
 from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.splits import Rows
+from mep_platform.store.files import digest
 
 
 class Cell(NamedTuple):
@@ -41,11 +44,21 @@ class Task:
     notes: Sequence[str] = ()
     skip_reason: str | None = None
 
-    @property
+    @cached_property
     def rows(self) -> Rows:
         """All the rows of the cohort that take part."""
         sides = [side for trial in self.trials for side in (trial.train, *trial.tests.values())]
         return np.unique(np.concatenate([np.empty(0, np.intp), *sides]))
+
+    @cached_property
+    def alone(self) -> "Task":
+        """The same task on a cohort that holds only its `rows`."""
+        place = self.rows.searchsorted
+        trials = [
+            Trial(place(trial.train), {name: place(rows) for name, rows in trial.tests.items()})
+            for trial in self.trials
+        ]
+        return replace(self, trials=trials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +77,9 @@ class Matrix:
         frame = cohort.stored_features(feature_set, cohort.sweeps["sweep_id"])
         frame = frame.drop("sweep_id", MAGNITUDE, strict=False)
         return cls(frame.cast(pl.Float64).to_numpy(order="c"), frame.columns)
+
+    def take(self, rows: Rows) -> Self:
+        return replace(self, values=self.values[rows])
 
     def frame(self) -> pl.DataFrame:
         return pl.DataFrame(self.values, schema=list(self.features), orient="row").fill_nan(None)
@@ -106,6 +122,13 @@ class Model:
     unavailable: str | None = None
     """Why it cannot run on this installation."""
 
+    @classmethod
+    def missing(cls, name: str, reason: str) -> Self:
+        def refuse(problem: Problem) -> Fit:
+            raise MepError(reason)
+
+        return cls(name, refuse, unavailable=reason)
+
 
 @dataclass(frozen=True)
 class Representation:
@@ -124,6 +147,7 @@ class Representation:
 @dataclass(frozen=True)
 class Scoring:
     metrics: Sequence[str]
+    """The paper's main one comes first."""
     confidence_thresholds: Sequence[float] = ()
     by_center: bool = False
     """Whether each center's held-out sweeps are also scored apart."""
@@ -138,6 +162,8 @@ class Plan:
     representations: Sequence[Representation]
     scoring: Scoring
     tuning_folds: int = 0
+    notes: Sequence[str] = ()
+    """What holds for all the tasks."""
 
 
 class Settings(BaseModel):
@@ -149,19 +175,39 @@ class Settings(BaseModel):
     trees: int = Field(100, ge=1, le=10_000)
 
 
+@dataclass(frozen=True)
+class Quiz:
+    """A paper's comparison with people, and the cell whose model they are compared with."""
+
+    cell: Cell
+    draw: Callable[[pl.DataFrame, np.random.Generator], tuple[Rows, Rows]]
+    """From the sweeps of that cell's task: the labelled examples, and the traces to name."""
+
+
 Choices = TypeVar("Choices", bound=Settings)
 
 
 @dataclass(frozen=True)
 class Study(Generic[Choices]):
     name: str
-    version: int
-    """Raise it when any result would change, so that stored cells are computed again."""
+    version: tuple[int, ...]
+    """Its own, then those of its views. Raise one when a result would change, so that cells are redone."""
     citation: str
     rule: str
     muscles: Sequence[str]
     settings: type[Choices]
-    quick: Mapping[str, Any]
-    """The settings that the quick size changes."""
+    quick: Mapping[str, int]
+    """The most that the quick size allows of these settings."""
     plan: Callable[[Cohort, Choices, int], Plan]
+    headline: Mapping[str, str] = field(default_factory=dict)
+    """Picks the cells to quote: the paper's best. Our own best would be chosen on the test patients."""
     statistics: Callable[[Cohort], pl.DataFrame] | None = None
+    quiz: Quiz | None = None
+
+    def quickened(self, settings: Choices) -> Choices:
+        limits = {name: min(most, getattr(settings, name)) for name, most in self.quick.items()}
+        return settings.model_copy(update=limits)
+
+    def fingerprint(self, settings: Choices, seed: int) -> str:
+        """Names all that a cell depends on, apart from the snapshot."""
+        return digest(self.name, self.version, settings.model_dump(), seed)[:16]

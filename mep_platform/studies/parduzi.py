@@ -1,16 +1,15 @@
 """Parduzi et al. 2025: two forests and two CNNs, trained at one center and tested at the others."""
 
 from functools import partial
-from importlib.util import find_spec
 
 import numpy as np
 import polars as pl
 from pydantic import Field, PositiveFloat, PositiveInt
 from scipy import special
 
-from mep_platform.features import views
+from mep_platform.features import scalogram, views
 from mep_platform.learning.cohort import Cohort
-from mep_platform.studies import explained, statistics, steps
+from mep_platform.studies import forests, statistics, steps
 from mep_platform.studies.design import Matrix, Model, Plan, Representation, Scoring, Settings, Study, Task, Trial
 from mep_platform.studies.sampling import holdout, lacking, rows_where
 from mep_platform.studies.wermelinger import FOUR_MUSCLES
@@ -21,7 +20,9 @@ THRESHOLDS = tuple(percent / 100 for percent in range(25, 91, 5))
 FIVE_FEATURES = ("peak_latency_ms", "maximum", "peak_count", "main_frequency_hz", "slope")
 CANDIDATES = (*FIVE_FEATURES, "onset_latency_ms", "minimum", "amplitude", "spectral_entropy")
 
-NO_PYTORCH = "PyTorch is not installed; `pip install 'mep-platform[cnn]'` adds it, and the next run adds the CNNs"
+NO_PYTORCH = (
+    "the CNNs need PyTorch: install the extra `cnn` (`pip install '.[cnn]'` in the checkout) and run again"
+)
 
 
 class ParduziSettings(Settings):
@@ -35,13 +36,9 @@ class ParduziSettings(Settings):
 
 
 def plan(cohort: Cohort, settings: ParduziSettings, seed: int) -> Plan:
-    forest = partial(explained.forest, n_estimators=settings.trees)
+    forest = partial(forests.explained_forest, n_estimators=settings.trees)
     leaves = {"min_samples_leaf": settings.leaf_sizes}
-    stopping = {"max_epochs": settings.max_epochs, "patience": settings.patience}
-    unavailable = None if find_spec("torch") and find_spec("safetensors") else NO_PYTORCH
-    rates = {"learning_rate": settings.learning_rates}
-    cnn_1d = Model("cnn_1d", partial(explained.trace_cnn, **stopping), rates, unavailable=unavailable)
-    cnn_2d = Model("cnn_2d", partial(explained.scalogram_cnn, **stopping), unavailable=unavailable)
+    cnn_1d, cnn_2d = _networks(settings)
     representations = [
         # The 2D CNN turns traces into scalograms batch by batch: a whole cohort's would not fit in memory.
         Representation("scalogram", _traces, [cnn_2d]),
@@ -52,6 +49,19 @@ def plan(cohort: Cohort, settings: ParduziSettings, seed: int) -> Plan:
     ]
     scoring = Scoring(("accuracy", "balanced_accuracy"), THRESHOLDS, by_center=True)
     return Plan(cohort, [_task(cohort.sweeps, settings, seed)], representations, scoring, settings.tuning_folds)
+
+
+def _networks(settings: ParduziSettings) -> tuple[Model, Model]:
+    # Imported here rather than by a task: SciPy trips over a PyTorch that another thread has half imported.
+    try:
+        from mep_platform.studies.networks import scalogram_cnn, trace_cnn
+    except ImportError:
+        return Model.missing("cnn_1d", NO_PYTORCH), Model.missing("cnn_2d", NO_PYTORCH)
+    stopping = {"max_epochs": settings.max_epochs, "patience": settings.patience}
+    return (
+        Model("cnn_1d", partial(trace_cnn, **stopping), {"learning_rate": settings.learning_rates}),
+        Model("cnn_2d", partial(scalogram_cnn, **stopping)),
+    )
 
 
 def _task(sweeps: pl.DataFrame, settings: ParduziSettings, seed: int) -> Task:
@@ -111,7 +121,7 @@ def _statistics(cohort: Cohort) -> pl.DataFrame:
 
 STUDY = Study(
     name="parduzi",
-    version=1,
+    version=(1, views.PARDUZI_TIME_VERSION, scalogram.VERSION),
     citation="Parduzi et al. 2025, Journal of Medical Internet Research 27:e63937",
     rule="parduzi",
     muscles=FOUR_MUSCLES,

@@ -1,28 +1,51 @@
-"""Runs a plan: computes the cells that are not stored yet, and gathers all of them into tables."""
+"""Runs a study: computes the cells that are not stored yet, and gathers all of them into tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, TypeAlias
 
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from mep_platform.schemas.studies import CELLS, CONFUSIONS, EXPLANATIONS, SCORES
+from mep_platform.learning.cohort import Cohort
+from mep_platform.schemas.studies import CELL_KEY, CELLS, CONFUSIONS, EXPLANATIONS, SCORES, STATISTICS
 from mep_platform.store.results import CellStore
-from mep_platform.studies.design import Cell, Plan, Scoring
+from mep_platform.studies import published, statistics
+from mep_platform.studies.design import Cell, Matrix, Plan, Scoring, Settings, Study, Task
 from mep_platform.studies.evaluation import Block, evaluate
 from mep_platform.studies.scoring import tabulate
 from mep_platform.tasks import Runner
 
-Frames = dict[str, pl.DataFrame]
+Frames: TypeAlias = dict[str, pl.DataFrame]
+"""Rows by the name of their table."""
+
+_CELL_TABLES = (CELLS, SCORES, CONFUSIONS, EXPLANATIONS)
 
 
 @dataclass(frozen=True)
 class Results:
+    study: Study
+    settings: Settings
+    cohort: Cohort
+    size: str
+    seed: int
+    metrics: Sequence[str]
     tables: Frames
-    """By table name. The columns that name the run are still null."""
+    notes: list[str]
     computed: int
     reused: int
+
+    @property
+    def scores(self) -> pl.DataFrame:
+        """Over all centers and confidences, with the paper's figure as `published`."""
+        overall = self.tables[SCORES.name].filter(pl.col("center").is_null(), pl.col("min_confidence").is_null())
+        return published.beside(self.study.name, overall)
+
+    @property
+    def headline(self) -> pl.DataFrame:
+        chosen = self.scores.filter(pl.col("evaluation") != "tuning", metric=self.metrics[0], **self.study.headline)
+        return chosen.select(*CELL_KEY, "evaluation", "metric", "value", "low", "high", "published")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,37 +55,83 @@ class _Job:
     store: CellStore
 
 
-def run_plan(
-    plan: Plan, store: CellStore, seed: int, runner: Runner, progress: Callable[[int, int], None]
+def conduct(
+    study: Study,
+    settings: Settings,
+    cohort: Cohort,
+    preselection: pl.DataFrame,
+    store: CellStore,
+    *,
+    size: str,
+    seed: int,
+    runner: Runner,
+    progress: Callable[[int, int], None],
 ) -> Results:
-    """`progress(done, total)` counts the cells that have to be computed."""
-    cells: dict[Cell, Frames | None] = {}
-    jobs, reused = [], 0
-    for representation in plan.representations:
-        matrix = None
-        for task in plan.tasks:
-            missing = []
-            for model in representation.models:
-                cell = representation.cell(task, model)
-                cells[cell] = store.read(str(cell))
-                if cells[cell]:
-                    reused += 1
-                elif reason := task.skip_reason or model.unavailable:
-                    cells[cell] = {CELLS.name: CELLS.frame([{"skip_reason": reason}])}
-                else:
-                    missing.append(model)
-            # With no fitted step to share, each model is a job of its own, and is stored sooner.
-            for models in filter(None, [missing] if representation.steps else [[m] for m in missing]):
-                matrix = matrix or representation.matrix(plan.cohort)
-                block = Block(plan.cohort.sweeps, matrix, task, representation, models, plan.tuning_folds, seed)
-                jobs.append(_Job(block, plan.scoring, store))
+    """`preselection` counts `sweeps` and `meps` by center and muscle, before any were left out of `cohort`."""
+    plan = study.plan(cohort, settings, seed)
+    cells = _stored_or_skipped(plan, store)
+    reused = sum(SCORES.name in frames for frames in cells.values() if frames)
+    jobs = [_Job(block, plan.scoring, store) for block in _missing_blocks(plan, cells, seed)]
     total, done = sum(len(job.block.models) for job in jobs), 0
     progress(done, total)
     with threadpool_limits(1):
         for finished in runner.map(_compute, jobs):
             cells |= finished
             progress(done := done + len(finished), total)
-    return Results(_gather({cell: frames for cell, frames in cells.items() if frames}), total, reused)
+
+    notes, kept = list(plan.notes), int(preselection["meps"].sum())
+    if len(cohort) < kept:
+        notes.insert(0, f"Subsampled to {len(cohort):,} of {kept:,} MEPs, evenly over channels.")
+    tables = _gather({cell: frames for cell, frames in cells.items() if frames})
+    tables[CELLS.name] = label(tables[CELLS.name], {"settings": settings.model_dump_json()}).with_columns(
+        note=pl.concat_str(*map(pl.lit, notes), "note", separator=" ", ignore_nulls=True).replace("", None)
+    )
+    described = [study.statistics(plan.cohort)] if study.statistics and len(plan.cohort) else []
+    tables[STATISTICS.name] = pl.concat([statistics.preselection(preselection), *described])
+    run = {"snapshot_id": cohort.snapshot_id, "study": study.name, "size": size, "seed": seed}
+    run["simulated"] = cohort.simulated
+    # Checked before they are stored: one bad row would keep the whole warehouse from being published.
+    tables = {table.name: table.validate(label(tables[table.name], run)) for table in (*_CELL_TABLES, STATISTICS)}
+    notes += [_named(task, note, plan) for task in plan.tasks for note in task.notes]
+    return Results(study, settings, plan.cohort, size, seed, plan.scoring.metrics, tables, notes, total, reused)
+
+
+def _named(task: Task, note: str, plan: Plan) -> str:
+    name = " ".join(filter(None, (task.name, task.stimulation)))
+    return f"Task {name}: {note}" if len(plan.tasks) > 1 else note
+
+
+def _stored_or_skipped(plan: Plan, store: CellStore) -> dict[Cell, Frames | None]:
+    """Every cell of the plan; `None` for one that has to be computed."""
+    cells = {}
+    for task in plan.tasks:
+        for representation in plan.representations:
+            for model in representation.models:
+                cell, reason = representation.cell(task, model), task.skip_reason or model.unavailable
+                cells[cell] = store.read(str(cell))
+                if reason and not cells[cell]:
+                    cells[cell] = {CELLS.name: CELLS.frame([{"skip_reason": reason}])}
+    return cells
+
+
+def _missing_blocks(plan: Plan, cells: Mapping[Cell, Frames | None], seed: int) -> Iterator[Block]:
+    """Each block holds only its task's rows, since it may have to travel to a worker."""
+
+    @lru_cache(maxsize=1)
+    def whole(matrix: Callable[[Cohort], Matrix]) -> Matrix:
+        return matrix(plan.cohort)
+
+    @cache
+    def part(matrix: Callable[[Cohort], Matrix], task: Task) -> Matrix:
+        return whole(matrix).take(task.rows)
+
+    for representation in plan.representations:
+        for task in plan.tasks:
+            missing = [model for model in representation.models if not cells[representation.cell(task, model)]]
+            # With no fitted step to share, each model is a job of its own, and is stored sooner.
+            for models in filter(None, [missing] if representation.steps else [[m] for m in missing]):
+                sweeps, matrix = plan.cohort.sweeps[task.rows], part(representation.matrix, task)
+                yield Block(sweeps, matrix, task.alone, representation, models, plan.tuning_folds, seed)
 
 
 def _compute(job: _Job) -> dict[Cell, Frames]:
@@ -78,13 +147,11 @@ def _compute(job: _Job) -> dict[Cell, Frames]:
 
 
 def _gather(cells: Mapping[Cell, Frames]) -> Frames:
-    return {
-        table.name: pl.concat(
-            [table.frame()]
-            + [label(frames[table.name], cell._asdict()) for cell, frames in cells.items() if table.name in frames]
-        )
-        for table in (CELLS, SCORES, CONFUSIONS, EXPLANATIONS)
-    }
+    parts = {table.name: [table.frame()] for table in _CELL_TABLES}
+    for cell, frames in cells.items():
+        for name, frame in frames.items():
+            parts[name].append(label(frame, cell._asdict()))
+    return {name: pl.concat(frames, rechunk=True) for name, frames in parts.items()}
 
 
 def label(frame: pl.DataFrame, values: Mapping[str, Any]) -> pl.DataFrame:

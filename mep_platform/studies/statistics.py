@@ -12,6 +12,15 @@ from scipy import stats
 from mep_platform.schemas.studies import STATISTICS
 
 
+def preselection(counts: pl.DataFrame) -> pl.DataFrame:
+    """The counts of `sweeps` and `meps` of each center's muscles."""
+    return STATISTICS.frame(
+        row
+        for center, muscle, sweeps, meps in counts.select("center", "muscle", "sweeps", "meps").iter_rows()
+        for row in _rows({"sweeps": sweeps, "meps": meps}, analysis="preselection", center=center, muscle=muscle)
+    )
+
+
 def summarize(sweeps: pl.DataFrame, features: Sequence[str]) -> pl.DataFrame:
     """Each feature's count, mean, median and standard deviation, by muscle."""
     rows = []

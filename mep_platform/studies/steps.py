@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from imblearn.over_sampling import SMOTE
 from sklearn.decomposition import PCA
 
 from mep_platform.studies.design import Problem
@@ -32,8 +33,6 @@ def standardize(problem: Problem) -> Problem:
 
 def oversample(problem: Problem, neighbors: int) -> Problem:
     """SMOTE, up to the size of the largest class. A class of one sweep has no neighbor, and stays as it is."""
-    from imblearn.over_sampling import SMOTE
-
     sizes = np.bincount(problem.labels)
     scarce = np.flatnonzero((sizes > 1) & (sizes < sizes.max()))
     if not len(scarce):

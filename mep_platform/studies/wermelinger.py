@@ -12,18 +12,22 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 
+from mep_platform.errors import MepError
 from mep_platform.features import views
 from mep_platform.features.computing import compute
 from mep_platform.features.definition import MAGNITUDE
 from mep_platform.features.wermelinger import FEATURE_SET, SKIP_SAMPLES
 from mep_platform.learning.cohort import Cohort
+from mep_platform.learning.splits import Rows
 from mep_platform.studies import statistics, steps
 from mep_platform.studies.design import (
+    Cell,
     Fit,
     Matrix,
     Model,
     Plan,
     Problem,
+    Quiz,
     Representation,
     Scoring,
     Settings,
@@ -31,12 +35,14 @@ from mep_platform.studies.design import (
     Task,
     Trial,
 )
-from mep_platform.studies.sampling import holdout, lacking
+from mep_platform.studies.sampling import holdout, lacking, rows_where
 
 FOUR_MUSCLES = ("EXT", "APB", "TA", "AH")
 TASKS = {"four_muscles": FOUR_MUSCLES, "ext_apb": ("EXT", "APB"), "ext_ta": ("EXT", "TA")}
 TEST_SHARE = 8 / 36
 VARIANCE_KEPT = 0.95
+QUIZ_TRACES = {"EXT": 5, "APB": 5, "TA": 5, "AH": 4}
+QUIZ_EXAMPLES = dict.fromkeys(FOUR_MUSCLES, 5)
 
 
 class WermelingerSettings(Settings):
@@ -124,14 +130,32 @@ def _summary(cohort: Cohort) -> pl.DataFrame:
     return statistics.summarize(features(cohort), ("amplitude", "peak_latency_ms", "peak_count", "area"))
 
 
+def _draw_quiz(sweeps: pl.DataFrame, rng: np.random.Generator) -> tuple[Rows, Rows]:
+    """Examples from one patient and traces from another: readers meet a new patient, as the model does."""
+    counts = sweeps.group_by("patient_id", "group_id", "muscle").len().filter(pl.col("len") >= 5)
+    complete = counts.filter(pl.len().over("patient_id") == len(FOUR_MUSCLES))
+    patients = complete.group_by("group_id").agg(pl.col("patient_id").min())["patient_id"].sort().to_numpy()
+    if len(patients) < 2:
+        raise MepError(f"the quiz needs two patients with five MEPs of each of {', '.join(FOUR_MUSCLES)}")
+
+    def draw(patient: str, wanted: dict[str, int]) -> Rows:
+        own = [rows_where(sweeps, pl.col("patient_id") == patient, pl.col("muscle") == m) for m in wanted]
+        return np.concatenate([rng.permutation(rows)[:n] for rows, n in zip(own, wanted.values(), strict=True)])
+
+    teacher, stranger = rng.permutation(patients)[:2]
+    return draw(teacher, QUIZ_EXAMPLES), draw(stranger, QUIZ_TRACES)
+
+
 STUDY = Study(
     name="wermelinger",
-    version=1,
+    version=(1, views.WERMELINGER_RAW_VERSION),
     citation="Wermelinger et al. 2023, BMC Medical Informatics and Decision Making 23:198",
     rule="wermelinger",
     muscles=FOUR_MUSCLES,
     settings=WermelingerSettings,
     quick={"max_sweeps": 1_000, "tuning_folds": 3, "trees": 50, "tuning_trees": 10},
     plan=plan,
+    headline={"representation": "raw", "model": "forest"},
     statistics=_summary,
+    quiz=Quiz(Cell("four_muscles", None, None, "raw", "forest"), _draw_quiz),
 )

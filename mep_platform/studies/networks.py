@@ -1,65 +1,26 @@
-"""Parduzi's four models, each with class weights and with its explanation as rows of a table."""
+"""Parduzi's two CNNs, with Grad-CAM as rows of `study_explanations`. This module needs the extra `cnn`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
-from sklearn.ensemble import RandomForestClassifier
 
 from mep_platform.features import scalogram
-from mep_platform.features.parduzi import SKIP_SAMPLES
-from mep_platform.learning.explanations import impurity_importance, shap_values
+from mep_platform.learning import cnn
+from mep_platform.learning.cnn_layers import Network, ScalogramNetwork, TraceNetwork
+from mep_platform.learning.explanations_cnn import mean_grad_cam
 from mep_platform.studies.design import Fit, Problem
+from mep_platform.studies.forests import TIMES_MS
 from mep_platform.studies.sampling import holdout
-from mep_platform.sweep import SAMPLES, SAMPLES_PER_MS
 
-if TYPE_CHECKING:
-    from mep_platform.learning.cnn_layers import Network
-
-SHAP_SHARE = 0.2
 STOPPING_SHARE = 0.2
-TIMES_MS = np.arange(SKIP_SAMPLES, SAMPLES) / SAMPLES_PER_MS
 _POOLED = 4
 """Maps are stored at the resolution of the CNN's first layer, a quarter of the scalogram's each way."""
 
 
-def forest(problem: Problem, **parameters: Any) -> Fit:
-    model = RandomForestClassifier(class_weight="balanced", random_state=problem.seed, **parameters)
-    model.fit(problem.train, problem.labels)
-
-    def explain() -> pl.DataFrame:
-        mean, sd = impurity_importance(model)
-        if not problem.features:
-            return pl.DataFrame({"method": "impurity", "time_ms": TIMES_MS, "value": mean, "sd": sd})
-        impurity = pl.DataFrame({"method": "impurity", "feature": problem.features, "value": mean, "sd": sd})
-        return pl.concat([impurity, _shap_rows(model, problem)], how="diagonal")
-
-    return Fit(model.predict_proba(problem.test), explain=explain)
-
-
-def _shap_rows(model: RandomForestClassifier, problem: Problem) -> pl.DataFrame:
-    count = len(problem.train)
-    sample = np.random.default_rng(problem.seed).permutation(count)[: max(round(SHAP_SHARE * count), 1)]
-    values, _ = shap_values(model, problem.train[sample])
-    row, feature, muscle = np.indices(values.shape).reshape(3, -1)
-    return pl.DataFrame(
-        {
-            "method": "shap",
-            "muscle": np.array(problem.muscles)[muscle],
-            "sweep_id": problem.sweeps["sweep_id"].gather(sample[row]),
-            "feature": np.array(problem.features)[feature],
-            "feature_value": problem.train[sample[row], feature],
-            "value": values.ravel(),
-        }
-    )
-
-
 def trace_cnn(problem: Problem, **training: Any) -> Fit:
-    from mep_platform.learning.cnn_layers import TraceNetwork
-    from mep_platform.learning.explanations_cnn import mean_grad_cam
-
-    def explain(network: "Network") -> pl.DataFrame:
+    def explain(network: Network) -> pl.DataFrame:
         attention = mean_grad_cam(network, problem.train, problem.labels)
         return pl.DataFrame({"method": "grad_cam", "time_ms": TIMES_MS, "value": attention})
 
@@ -67,10 +28,7 @@ def trace_cnn(problem: Problem, **training: Any) -> Fit:
 
 
 def scalogram_cnn(problem: Problem, **training: Any) -> Fit:
-    from mep_platform.learning.cnn_layers import ScalogramNetwork
-    from mep_platform.learning.explanations_cnn import mean_grad_cam
-
-    def explain(network: "Network") -> pl.DataFrame:
+    def explain(network: Network) -> pl.DataFrame:
         maps = []
         for label, muscle in enumerate(problem.muscles):
             own = problem.labels == label
@@ -85,11 +43,9 @@ def scalogram_cnn(problem: Problem, **training: Any) -> Fit:
 
 
 def _train(
-    network: "Network", problem: Problem, explain: Callable[["Network"], pl.DataFrame], training: dict[str, Any]
+    network: Network, problem: Problem, explain: Callable[[Network], pl.DataFrame], training: dict[str, Any]
 ) -> Fit:
     """Stops early on some of the training patients, so that the validation patients stay unseen."""
-    from mep_platform.learning import cnn
-
     fold = holdout(problem.sweeps, STOPPING_SHARE, problem.seed)
     learnable = len(np.unique(problem.labels[fold.train])) == len(problem.muscles)
     stopping = fold.test if learnable else fold.test[:0]
