@@ -132,6 +132,8 @@ def requirement(detail: Mapping[str, Any]) -> str:
         "dict": f"must be a table, under a line [{_key(detail['loc'])}]",
         "model": f"must be a table, under a line [{_key(detail['loc'])}]",
     }
+    if kind == "string_too_short":
+        return "must not be empty"
     if kind in ("tuple_type", "list_type") and isinstance(given, dict):
         return f"needs double brackets: [[{_key(detail['loc'])}]]"
     if kind.endswith(("_type", "_parsing")) and (name := kind.split("_")[0]) in plain:

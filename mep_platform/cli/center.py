@@ -266,6 +266,8 @@ def _listed(workspace: Layout, name: str) -> dict[str, Any]:
         patients = {patient for patient, _ in surgeries}
         row |= {"patients": len(patients), "surgeries": len(surgeries), "files": len(exports)}
         match_cases(folder, surgeries, lambda patient: set())
+        if not sheet and (unread := case_sheet(settings.root(folder))):
+            row["problem"] = f"{unread.name} in its source is not read; copy it to centers/{name}"
     except MepError as error:
         row["problem"] = str(error)
     except OSError as error:

@@ -76,6 +76,10 @@ def field_of(header: str) -> tuple[str, int] | None:
     return ("exclusion_reason", 0) if _EXCLUSION.search(name) and _REASON.search(name) else None
 
 
+def is_surgery_date(header: str) -> bool:
+    return field_of(header) == ("surgery", 1)
+
+
 def mentions_exclusion(header: str) -> bool:
     return bool(_EXCLUSION.search(fold(header)))
 
@@ -100,7 +104,7 @@ _SEXES = {
 _GRADED = re.compile(
     r"present|mild|moderate|severe|transient|permanent|leicht|mittel|schwer|lieve|moderato|grave|leger|modere"
 )
-_NUMBER = r"(\d+(?:[.,]\d*)?|[.,]\d+)"
+_NUMBER = r"((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d\d?)?)"
 _MONTHS = r"\b(mo|months?|monaten?|mesi|mois)\b"
 
 

@@ -4,9 +4,18 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import date, timedelta
 from typing import TypeAlias
 
+from mep_platform.ingest.labels import fold
+
 Key: TypeAlias = tuple[str, ...]
+
+_MONTHS = (
+    *("jan|gen", "fe[bv]", "mar|mrz|maer", "a[pv]r", "ma[yig]", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|ago|aou", "se[pt]", "o[ckt]t", "nov", "de[cz]|dic"),
+)
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 class Folders:
@@ -31,12 +40,16 @@ class Folders:
         return set()
 
 
+def is_date(name: str) -> bool:
+    return bool(_dates(name))
+
+
 def _keys(name: str) -> list[Key]:
     name = unicodedata.normalize("NFC", name).strip()
     keys: list[Key] = [("exact", name), ("case", name.casefold())]
     if parts := _parts(name):
         keys.append(("parts", *parts))
-    return keys + [("date", *(part.lstrip("0") for part in date)) for date in _dates(name)]
+    return keys + [("date", *(part.lstrip("0") for part in day)) for day in _dates(name)]
 
 
 def _parts(name: str) -> list[str]:
@@ -48,7 +61,13 @@ def _parts(name: str) -> list[str]:
 
 def _dates(name: str) -> list[tuple[str, str, str]]:
     """Each year, month and day that the text may mean: a spreadsheet rewrites dates in its own way."""
-    name = re.sub(r"[ T]00:00(:00)?$", "", name)
+    name = re.sub(r"[ t]\d\d?:\d\d(:\d\d)?( ?[ap]m|z)?$", "", fold(name))
+    if re.fullmatch(r"[34]\d{4}", name):  # A date that lost its format is a count of days.
+        name = str(_SPREADSHEET_EPOCH + timedelta(int(name)))
+    for number, month in enumerate(_MONTHS, 1):
+        word = rf"(?:{month})[a-z]*"
+        if spelt := re.fullmatch(rf"(?:(\d\d?)\W*{word}|{word}\W*(\d\d?)\b)\W*(\d{{4}}|\d\d)", name):
+            name = f"{spelt[1] or spelt[2]}.{number}.{spelt[3]}"
     if found := re.fullmatch(r"(\d{4})[-_./](\d\d?)[-_./](\d\d?)", name) or re.fullmatch(
         r"((?:19|20)\d\d)(\d\d)(\d\d)", name
     ):

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from mep_platform.errors import SettingsError
 from mep_platform.findings import Code, Finding
 from mep_platform.ingest import case_columns, codes
-from mep_platform.ingest.case_ids import Folders
+from mep_platform.ingest.case_ids import Folders, is_date
 from mep_platform.ingest.redaction import redact
 from mep_platform.ingest.spreadsheets import read_table
 
@@ -52,9 +52,14 @@ def match_cases(
     `identifiers(patient)` gives the words of that patient's file headers, to be kept out of the
     pathology. Raises SettingsError if there is a sheet that cannot be used.
     """
-    sheet = _open_sheet(center_folder)
-    if sheet is None:
+    paths = _sheet_files(center_folder)
+    if not paths:
         return {}, []
+    sheet = _open_sheet(paths)
+    if sheet is None or not sheet.rows:
+        return {}, [codes.CASE_SHEET_EMPTY("The case sheet has no row of a patient.")]
+    if not any(is_date(surgery) for _, surgery in surgeries):
+        sheet.ignore_surgery_dates()
     folders: dict[str, list[str]] = defaultdict(list)
     for patient, surgery in sorted(surgeries):
         folders[patient].append(surgery)
@@ -85,6 +90,7 @@ class _Sheet:
     headers: Sequence[str]
     columns: dict[str, list[int]]
     """For each field, the columns that may hold it, the likeliest first."""
+    encoding_guessed: bool
     rows: list[_Row] = field(default_factory=list)
     notes: dict[tuple[Code, str], set[int]] = field(default_factory=lambda: defaultdict(set))
 
@@ -104,7 +110,14 @@ class _Sheet:
             found.append(
                 codes.CASE_COLUMNS_IGNORED(f"Case sheet, {_numbers('column', ignored)}: not stored.")
             )
+        if self.encoding_guessed:
+            found.append(codes.CASE_ENCODING_GUESSED("The case sheet's encoding had to be guessed."))
         return found
+
+    def ignore_surgery_dates(self) -> None:
+        """Where no folder is named by its date, a date cannot say which surgery a row means."""
+        columns = self.columns.get("surgery", ())
+        self.columns["surgery"] = [i for i in columns if not case_columns.is_surgery_date(self.headers[i])]
 
     def identifying_cells(self) -> set[str]:
         columns = [index for index, header in enumerate(self.headers) if case_columns.is_identifying(header)]
@@ -149,23 +162,21 @@ def _sheet_files(center_folder: Path) -> list[Path]:
     return sorted(path for path in paths if path.name.lower()[len("cases") :] in _READABLE + _UNREADABLE)
 
 
-def _open_sheet(center_folder: Path) -> _Sheet | None:
-    paths = _sheet_files(center_folder)
-    if not paths:
-        return None
+def _open_sheet(paths: Sequence[Path]) -> _Sheet | None:
     name = paths[0].name
     if len(paths) > 1:
         raise SettingsError(f"there are two case sheets, {name} and {paths[1].name}; keep one")
     if name.lower().endswith(_UNREADABLE):
         raise SettingsError(f"{name} is in a format that cannot be read; save it as cases.xlsx or cases.csv")
-    rows, start = read_table(paths[0], _known_columns)
+    table = read_table(paths[0], _known_columns)
+    rows, start = table.rows, table.header
     if not any(map(any, rows)):
         return None
     if start is None:
         raise SettingsError(f"{name} has no column `patient`; give that header to the patients' folder names")
 
     headers = rows[start]
-    sheet = _Sheet(headers, _columns(headers))
+    sheet = _Sheet(headers, _columns(headers), table.encoding_guessed)
     if not sheet.columns.keys() & set(_EXCLUSIONS):
         for number, header in enumerate(headers, 1):
             if case_columns.mentions_exclusion(header):

@@ -36,7 +36,19 @@ CASE_COLUMNS_IGNORED = Code(
     "case-columns-ignored",
     "info",
     "The case sheet has columns that are not stored.",
-    "If one of them should be, give it one of the column names that the manual lists.",
+    "Nothing, unless one of them should be stored: then give it a header that the manual lists.",
+)
+CASE_SHEET_EMPTY = Code(
+    "case-sheet-empty",
+    "warning",
+    "The case sheet has no rows, so it describes and excludes nothing.",
+    "Save it again if the copy or the export failed; otherwise fill it in, or remove it.",
+)
+CASE_ENCODING_GUESSED = Code(
+    "case-encoding-guessed",
+    "warning",
+    "The case sheet is neither Unicode nor in a Western code page. Letters beyond ASCII may be misread.",
+    'Save it as "CSV UTF-8", or as cases.xlsx.',
 )
 
 CODES = (
@@ -46,4 +58,6 @@ CODES = (
     CASE_VALUE_UNREADABLE,
     CASE_EXCLUSION_ASSUMED,
     CASE_COLUMNS_IGNORED,
+    CASE_SHEET_EMPTY,
+    CASE_ENCODING_GUESSED,
 )

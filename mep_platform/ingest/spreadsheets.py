@@ -4,15 +4,17 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from mep_platform.errors import SettingsError
-from mep_platform.text_files import decode_text
+from mep_platform.text_files import decode_text, encoding_is_guessed
 
 Rows: TypeAlias = list[list[str]]
 """Row n of the spreadsheet is at index n - 1."""
@@ -23,13 +25,19 @@ MAX_COLUMNS = 500
 _MAX_UNPACKED_BYTES = 200_000_000
 _HEADER_WITHIN_ROWS = 50
 _DELIMITERS = ",;\t|"
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b-\u200f]")
 
 
-def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> tuple[Rows, int | None]:
-    """A file's rows, and the index of its header: the row in which `known_columns` counts most.
+@dataclass(frozen=True, repr=False)
+class Table:
+    rows: Rows
+    header: int | None
+    """The header's index in `rows`; None if no row has a known column."""
+    encoding_guessed: bool
 
-    The same count picks the delimiter and the worksheet. The index is None if no row has any.
-    """
+
+def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> Table:
+    """A file's rows. The header, the delimiter and the worksheet are those with most `known_columns`."""
     try:
         if path.stat().st_size > MAX_BYTES:
             raise SettingsError(f"{path.name} is larger than {MAX_BYTES:,} bytes; keep only the case rows")
@@ -43,7 +51,8 @@ def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> tup
 
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise SettingsError(f"{path.name} has a password or Excel's old format; save it as plain .xlsx")
-    if data.startswith(b"PK\x03\x04"):
+    is_workbook = data.startswith(b"PK\x03\x04")
+    if is_workbook:
         sheets = sorted(
             _worksheets(path.name, data), key=lambda rows: (-header(rows)[0], not any(map(any, rows)))
         )
@@ -60,7 +69,7 @@ def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> tup
     if len(rows) > MAX_ROWS:
         raise SettingsError(f"{path.name} has more than {MAX_ROWS:,} rows; keep only the case rows")
     count, index = header(rows)
-    return rows, index if count else None
+    return Table(rows, index if count else None, not is_workbook and encoding_is_guessed(data))
 
 
 def _first_rows(text: str, delimiter: str) -> Rows:
@@ -144,4 +153,4 @@ def _cell_text(result: Any, formula: Any) -> str:
 
 
 def _trimmed(cell: str) -> str:
-    return " ".join(re.sub("[\u200b-\u200f\0]", "", cell).split())
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).split())
