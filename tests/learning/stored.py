@@ -3,7 +3,6 @@
 import hashlib
 import shutil
 from dataclasses import replace
-from functools import cache
 
 import polars as pl
 
@@ -44,7 +43,9 @@ def changed(cohort, **columns):
 
 def swapped(cohort, whose, one, other):
     muscle = pl.col("muscle")
-    return changed(cohort, muscle=pl.when(whose).then(muscle.replace({one: other, other: one})).otherwise(muscle))
+    return changed(
+        cohort, muscle=pl.when(whose).then(muscle.replace({one: other, other: one})).otherwise(muscle)
+    )
 
 
 def store(layout, cohort, blocked=(), excluded=()):
@@ -71,7 +72,7 @@ def store(layout, cohort, blocked=(), excluded=()):
         centers=centers,
     )
     snapshot = snapshots.write(layout, manifest)
-    snapshots.make_current(layout, snapshot.id)
+    snapshots.save_index(layout, snapshots.index(layout).with_current(snapshot.id))
     return snapshot
 
 
@@ -100,7 +101,9 @@ def _surgery(layout, own, excluded):
         rows.select(table.dtypes.names()).unique(table.key, maintain_order=True).write_parquet(file)
     leads = [
         Lead(label=label, muscle=muscle, side=side, original_muscle=muscle, original_side=side)
-        for label, muscle, side in rows.select("channel_label", "muscle", "side").unique(maintain_order=True).rows()
+        for label, muscle, side in rows.select("channel_label", "muscle", "side")
+        .unique(maintain_order=True)
+        .rows()
     ]
     return Surgery(
         surgery_id=surgery_id,
@@ -120,20 +123,18 @@ def learn(layout, snapshot, settings=SETTINGS):
 
 
 NORTH, SOUTH, WEST = center("north"), center("south"), center("west")
+_TRAINED = {}
 
 
 def trained(tmp_path_factory, *steps):
-    """A copy of a workspace that has learnt from north and south, then from each further cohort in turn."""
+    """A copy of a workspace that has learnt from north and south, and again as each further center joined."""
+    if steps not in _TRAINED:
+        layout = trained(tmp_path_factory, *steps[:-1]) if steps else Layout(tmp_path_factory.mktemp("first"))
+        learn(layout, store(layout, cohort_of(NORTH, SOUTH, *steps)))
+        _TRAINED[steps] = layout
     copy = tmp_path_factory.mktemp("workspace")
-    shutil.copytree(_trained(tmp_path_factory, steps).root, copy, dirs_exist_ok=True)
+    shutil.copytree(_TRAINED[steps].root, copy, dirs_exist_ok=True)
     return Layout(copy)
-
-
-@cache
-def _trained(tmp_path_factory, steps):
-    layout = trained(tmp_path_factory, *steps[:-1]) if steps else Layout(tmp_path_factory.mktemp("first"))
-    learn(layout, store(layout, cohort_of(NORTH, SOUTH, *steps)))
-    return layout
 
 
 class Counting:

@@ -70,7 +70,9 @@ def test_every_stored_channel_has_a_verdict_even_outside_training(audited):
 def test_a_long_surgery_is_sampled_but_all_its_responses_are_counted(tmp_path, monkeypatch):
     sizes, judge = [], auditing.judge
     monkeypatch.setattr(auditing, "MOST_RESPONSES", 3)
-    monkeypatch.setattr(auditing, "judge", lambda *arguments: sizes.append(len(arguments[1])) or judge(*arguments))
+    monkeypatch.setattr(
+        auditing, "judge", lambda *arguments: sizes.append(len(arguments[1])) or judge(*arguments)
+    )
     cohort = changed(cohort_of(center("north", 2)), has_mep=True)
     _, _, audit = learn(Layout(tmp_path), store(Layout(tmp_path), cohort))
     assert sizes == [3 * 3, 3 * 3]

@@ -7,7 +7,18 @@ from mep_platform.learning.recipes import BASELINE
 from mep_platform.pipeline.cohorts import load_cohort
 from mep_platform.pipeline.training import is_trained
 from mep_platform.store import registry, snapshots
-from tests.learning.stored import NORTH, SETTINGS, SOUTH, WEST, center, cohort_of, learn, store, swapped, trained
+from tests.learning.stored import (
+    NORTH,
+    SETTINGS,
+    SOUTH,
+    WEST,
+    center,
+    cohort_of,
+    learn,
+    store,
+    swapped,
+    trained,
+)
 
 
 def test_the_standing_champion_is_scored_on_a_new_center_before_the_challenger_takes_over(tmp_path_factory):
@@ -42,7 +53,9 @@ def test_a_copy_of_a_known_patient_is_not_new_to_the_champion(tmp_path_factory):
     layout = trained(tmp_path_factory)
     cohort = cohort_of(center("east", 2), NORTH, SOUTH)
     copy, known = ((cohort.sweeps["patient_id"] == f"{name}-P001").to_numpy() for name in ("east", "north"))
-    cohort.samples_uv[copy] = cohort.samples_uv[known]  # `east` sorts first, so its copy counts as the original.
+    cohort.samples_uv[copy] = cohort.samples_uv[
+        known
+    ]  # `east` sorts first, so its copy counts as the original.
     _, decision, _ = learn(layout, store(layout, cohort))
     assert (decision.action, decision.patients, decision.high) == ("promoted", 1, None)
 

@@ -44,7 +44,9 @@ def traces_of(layout, text):
 
 def test_a_model_is_found_by_role_recipe_id_or_the_start_of_one(layout):
     _, newest = champions(layout)
-    assert {registry.find(layout, ref).model_id for ref in ("champion", "default", newest, newest[:6])} == {newest}
+    assert {registry.find(layout, ref).model_id for ref in ("champion", "default", newest, newest[:6])} == {
+        newest
+    }
     with pytest.raises(UsageError, match="did you mean `champion`"):
         registry.find(layout, "champoin")
     with pytest.raises(UsageError, match="unknown model"):
@@ -100,7 +102,9 @@ def test_a_model_refuses_features_of_another_version(layout, monkeypatch):
 
 
 def test_a_model_refuses_another_scikit_learn(layout):
-    edit_card(layout, champions(layout)[-1], lambda card: card["library_versions"].update({"scikit-learn": "0.1"}))
+    edit_card(
+        layout, champions(layout)[-1], lambda card: card["library_versions"].update({"scikit-learn": "0.1"})
+    )
     with pytest.raises(MepError, match=r"version 0\.1 of scikit-learn"):
         registry.load_model(layout)
 
@@ -148,7 +152,10 @@ def test_cleaning_keeps_the_champion_its_predecessor_the_newest_models_and_all_s
     assert registry.removable(layout, kept_snapshots=[spare.snapshot_id]) == []
     assert registry.removable(layout) == [spare.model_id]
     registry.remove(layout, [spare.model_id])
-    assert {file.name for file in (layout.models / spare.model_id).iterdir()} == {"card.json", "scores.parquet"}
+    assert {file.name for file in (layout.models / spare.model_id).iterdir()} == {
+        "card.json",
+        "scores.parquet",
+    }
     assert registry.scores(layout).equals(scores)
     with pytest.raises(MepError, match="retired"):
         registry.load_model(layout, spare.model_id)
