@@ -16,6 +16,9 @@ MIN_SIGNAL_TO_NOISE = 9.0
 MAX_RIVAL_SHARE = 0.7
 MIN_WIDTH_MS = 0.75
 """Area over peak. A glitch or a stray stimulus pulse is narrower."""
+MAX_TAIL_RESIDUE = 0.25
+MAX_JUMP_SHARE = 0.55
+"""Of the amplitude, within 0.25 ms. A 500 Hz wave reaches 0.4; cautery and electrode pops pass 0.6."""
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,14 @@ def locate(samples_uv: ArrayLike, artifact_ms: ArrayLike) -> Responses:
     amplitude = measures["amplitude"]
 
     burst = np.abs(_between(cleaned, onset, stop))
+    # A tail is not exactly the exponential that was fitted to it, and the difference looks like a wave.
+    is_tail = (onset < starts + 4 * SAMPLES_PER_MS) & (amplitude < MAX_TAIL_RESIDUE * measures["tail"])
     found = (
         (amplitude > MIN_SIGNAL_TO_NOISE * measures["noise"] + 1)
         & (measures["rival"] < MAX_RIVAL_SHARE * amplitude)
         & (burst.sum(axis=1) > MIN_WIDTH_MS * SAMPLES_PER_MS * burst.max(axis=1))
+        & (measures["jump"] < MAX_JUMP_SHARE * amplitude)
+        & ~is_tail
     )
     return Responses(
         cleaned_uv=cleaned,

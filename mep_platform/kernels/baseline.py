@@ -35,7 +35,7 @@ SHAPES, TERMS = _shapes()
 """One row a fixed shape, and the term that each belongs to. The tail's shape depends on the sweep."""
 
 
-@kernel
+@kernel(reorder_sums=True)
 def _least_squares(columns: Trace, count: int, means: Trace, weights: Trace, solution: Trace) -> None:
     """Weighted least squares on the first `count` columns, by elimination on the normal equations."""
     system = np.empty((count, count + 1))
@@ -63,19 +63,22 @@ def _least_squares(columns: Trace, count: int, means: Trace, weights: Trace, sol
 def _reweigh(columns: Trace, count: int, means: Trace, solution: Trace, weights: Trace) -> None:
     """Set each weight to the inverse of the residual variance over the 5 ms around its point."""
     size = means.size
-    squares = np.empty(size)
+    squares = means.copy()
+    for j in range(count):
+        for i in range(size):
+            squares[i] -= solution[j] * columns[j, i]
     largest = 0.0
     for i in range(size):
-        residual = means[i]
-        for j in range(count):
-            residual -= solution[j] * columns[j, i]
-        squares[i] = residual * residual
+        squares[i] *= squares[i]
         largest = max(largest, squares[i])
     # What is under 2% of the response, or under 0.1 µV, is not worth a term.
     floor = 0.02**2 * largest + 0.1**2
     precision = 0.0
     for i in range(size):
-        weights[i] = mean(squares[max(i - 2, 0) : i + 3]) + floor
+        first, stop, total = max(i - 2, 0), min(i + 3, size), 0.0
+        for k in range(first, stop):
+            total += squares[k]
+        weights[i] = total / (stop - first) + floor
         precision += 1 / weights[i]
     for i in range(size):
         # Adding the typical quiet variance keeps the fit from collapsing onto a few points.

@@ -5,6 +5,9 @@ import numpy as np
 from mep_platform.kernels.jit import kernel
 from mep_platform.kernels.peaks import Trace
 
+PINNED_UV = 500.0
+"""A constant this far from zero is an amplifier at its rail, not a quiet muscle."""
+
 
 @kernel
 def _run_above(trace: Trace, sign: float, around: int, level: float) -> tuple[int, int]:
@@ -27,6 +30,8 @@ def is_clipped(trace: Trace, level: float) -> bool:
         step = abs(trace[i] - trace[i - 1])
         if step > 0:
             quantum = min(quantum, step)
+    if quantum == np.inf:
+        return abs(level) >= PINNED_UV
     for sign in (1.0, -1.0):
         top, at = -np.inf, 0
         for i in range(trace.size):

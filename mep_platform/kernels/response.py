@@ -9,12 +9,14 @@ from mep_platform.kernels.clipping import is_clipped
 from mep_platform.kernels.jit import kernel
 from mep_platform.kernels.peaks import Trace, mean
 
-MEASURES = ("onset", "stop", "amplitude", "noise", "rival", "background", "hum", "clipped")
+MEASURES = ("onset", "stop", "amplitude", "noise", "rival", "background", "hum", "clipped", "jump", "tail")
 
 SHORTEST_WINDOW = 20 * MS
 SHORTEST_RECORDING = 60 * MS
 LONGEST_PAUSE = 6 * MS
 """Between two waves of one response."""
+
+JUMP_SAMPLES = MS // 4
 
 _REACH = 7
 _SMOOTHING = (167 - 5.0 * np.arange(-_REACH, _REACH + 1) ** 2) / 1105
@@ -27,7 +29,14 @@ def _recorded(sweep: Trace) -> int:
     stop = sweep.size
     while stop > SHORTEST_RECORDING and sweep[stop - 1] == sweep[-1]:
         stop -= 1
-    return stop if sweep.size - stop > 1 else sweep.size
+    if sweep.size - stop <= 1:
+        return sweep.size
+    run = 0
+    for i in range(1, stop - 1):
+        run = run + 1 if sweep[i] == sweep[i - 1] == sweep[-1] else 0
+        if run == MS:  # It rested at this value before: that is a baseline without noise, not padding.
+            return sweep.size
+    return stop
 
 
 @kernel
@@ -50,7 +59,7 @@ def extremes(trace: Trace) -> tuple[float, float]:
     return low, high
 
 
-@kernel
+@kernel(reorder_sums=True)
 def _energy(trace: Trace) -> float:
     total = 0.0
     for i in range(trace.size):
@@ -117,9 +126,49 @@ def _measure(trace: Trace, tail: float, ratio: float, measures: Trace) -> None:
         noise = np.sqrt(_energy(trace) / trace.size)
     low, high = extremes(trace[start:stop])
     measures[0], measures[1], measures[2], measures[3] = start, stop, high - low, noise
+    measures[4] = 0.0
     for side in (trace[:start], trace[stop:]):
         low, high = extremes(side)
         measures[4] = max(measures[4], high - low)
+
+
+@kernel
+def _level_lead_in(trace: Trace, start: int, stop: int, noise: float) -> bool:
+    """If the burst seems to begin at once but has a flat stretch before its first large wave, make that
+    stretch the baseline. Return whether it has.
+
+    The slow wave after an early response can tilt the fitted baseline, and the few quiet milliseconds before
+    the response then pass for its first wave.
+    """
+    if start > 2 * MS:
+        return False
+    low, high = extremes(trace[start:stop])
+    peak = max(high, -low)
+    flat, level, least = -1, 0.0, 0.01 * peak + noise
+    for at in range(0, stop - 2 * MS, MS):
+        one, other = mean(trace[at : at + MS]), mean(trace[at + MS : at + 2 * MS])
+        if np.sqrt(_energy(trace[at : at + 2 * MS]) / (2 * MS)) > 0.15 * peak:
+            break
+        if abs(other - one) < least:
+            flat, level, least = at, (one + other) / 2, abs(other - one)
+    if flat < 0:
+        return False
+    for i in range(stop):
+        trace[i] = 0.0 if i < flat else trace[i] - level * (stop - i) / (stop - flat)
+    return True
+
+
+@kernel
+def _largest_jump(trace: Trace, start: int, stop: int) -> float:
+    """The burst's largest change within `JUMP_SAMPLES`, less what the noise outside it would explain."""
+    largest, energy, count = 0.0, 0.0, 0
+    for i in range(JUMP_SAMPLES, trace.size):
+        change = trace[i] - trace[i - JUMP_SAMPLES]
+        if start <= i < stop + JUMP_SAMPLES:
+            largest = max(largest, abs(change))
+        else:
+            energy, count = energy + change * change, count + 1
+    return largest - 3 * np.sqrt(energy / max(count, 1))
 
 
 @kernel
@@ -129,9 +178,10 @@ def find_responses(
     """Each sweep from its start on, smoothed and without baseline; and the `MEASURES` of its main burst.
 
     `noise` (RMS) and `rival` (peak to peak) describe the smooth trace outside the burst. `background` is the
-    RMS of the whole trace before smoothing.
+    RMS of the whole trace before smoothing, and `jump` is measured before smoothing too. `tail` is how far the
+    artifact's tail fell during the burst.
     """
-    cleaned, measures = np.zeros(sweeps.shape, np.float32), np.zeros((len(sweeps), 8))
+    cleaned, measures = np.zeros(sweeps.shape, np.float32), np.zeros((len(sweeps), len(MEASURES)))
     for row in range(len(sweeps)):
         start, stop = starts[row], _recorded(sweeps[row])
         if stop - start < SHORTEST_WINDOW:
@@ -141,10 +191,15 @@ def find_responses(
         for i in range(trace.size):
             trace[i] = recorded[i]
         hum, tail, ratio = remove_baseline(trace, shapes, shape_means)
-        _smooth(trace, cleaned[row, start:stop])
-        _measure(cleaned[row, start:stop], tail, ratio, measures[row])
-        measures[row, 0] += start
-        measures[row, 1] += start
-        measures[row, 5], measures[row, 6] = np.sqrt(_energy(trace) / trace.size), hum
-        measures[row, 7] = is_clipped(sweeps[row, start:], mean(recorded[-10 * MS :]))
+        smooth, own = cleaned[row, start:stop], measures[row]
+        _smooth(trace, smooth)
+        _measure(smooth, tail, ratio, own)
+        if _level_lead_in(smooth, int(own[0]), int(own[1]), own[3]):
+            _measure(smooth, tail, ratio, own)
+        own[5], own[6] = np.sqrt(_energy(trace) / trace.size), hum
+        own[7] = is_clipped(sweeps[row, start:], mean(recorded[-10 * MS :]))
+        own[8] = _largest_jump(trace, int(own[0]), int(own[1]))
+        own[9] = tail * (ratio ** own[0] - ratio ** own[1])
+        own[0] += start
+        own[1] += start
     return cleaned, measures
