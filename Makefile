@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --python-platform linux --no-header --no-annotate --python-version 3.11
 
+# Without bytecode, every process spends seconds compiling its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: setup demo test lint bench lock schemas
 
 setup: .venv/base
@@ -36,7 +39,7 @@ $(BIN)/uv:
 	$(BIN)/pip install --quiet uv==0.13.15
 
 .venv/base: requirements/base.txt pyproject.toml | $(BIN)/uv
-	$(INSTALL) -r requirements/base.txt -e .
+	$(INSTALL) --compile-bytecode -r requirements/base.txt -e .
 	touch $@
 
 .venv/dev: requirements/dev.txt .venv/base

@@ -13,6 +13,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from mep_platform.errors import MepError
+from mep_platform.store.layout import Layout
+
 # Markup is off: labels and paths are users' text, and may hold square brackets.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -29,6 +32,22 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", help="A Dask scheduler to work on, as tcp://host:port.")
 ]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")]
+
+
+def inherited(context: typer.Context, home: Path | None, as_json: bool = False) -> tuple[Layout, bool]:
+    """A subcommand's workspace and `--json`, which may also stand before its name."""
+    group = context.parent.params if context.parent else {}
+    return Layout.existing(home or group.get("home")), as_json or group.get("as_json", False)
+
+
+def confirm(question: str, yes: bool) -> None:
+    try:
+        if yes or typer.confirm(question):
+            return
+    except typer.Abort:
+        out.print()
+    raise MepError("nothing was changed. To go on without being asked, add --yes.")
 
 
 def print_json(value: Any) -> None:

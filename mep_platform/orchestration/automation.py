@@ -54,7 +54,9 @@ def watch_centers(layout: Layout, settings: AutomationSettings) -> dg.SensorDefi
         run, now = Run.of(layout), time.time()
         waits = {replace(due, not_before=0): due for due in _CURSOR.validate_json(context.cursor or "[]")}
         settled_at = now + run.settings.automation.settle_seconds
-        work = [waits.get(due) or replace(due, not_before=settled_at if due.center else now) for due in _due(run)]
+        work = [
+            waits.get(due) or replace(due, not_before=settled_at if due.center else now) for due in _due(run)
+        ]
         ready = [due for due in work if due.not_before <= now]
         ready = [due for due in ready if due.center] or ready
         added, removed = partition_changes(context.instance, layout)
@@ -85,7 +87,9 @@ def _due(run: Run) -> list[_Due]:
     for name in joined_centers(run.layout):
         seen = survey(run.layout, name)
         if reasons := staleness.center_reasons(run, seen):
-            work.append(_Due(jobs.INGEST.name, name, digest(seen.inputs, reasons, run.settings.model_dump_json())))
+            work.append(
+                _Due(jobs.INGEST.name, name, digest(seen.inputs, reasons, run.settings.model_dump_json()))
+            )
     snapshot = snapshots.current(run.layout)
     if reason := staleness.snapshot_reason(run):
         inputs = [staged.inputs for staged in staging.load_all(run.layout).values()]
@@ -98,8 +102,15 @@ def _due(run: Run) -> list[_Due]:
 def _has_new_center(layout: Layout, snapshot: snapshots.Snapshot) -> bool:
     """Whether a center is fit to train on that no finished training has seen."""
     decided = registry.champion_id(layout) is not None
-    learnt = {name for card in registry.cards(layout) if decided and card.snapshot_id != snapshot.id and not card.retired for name in card.centers}
-    return any(c.surgeries and not c.blocked_because and c.name not in learnt for c in snapshot.manifest.centers)
+    learnt = {
+        name
+        for card in registry.cards(layout)
+        if decided and card.snapshot_id != snapshot.id and not card.retired
+        for name in card.centers
+    }
+    return any(
+        c.surgeries and not c.blocked_because and c.name not in learnt for c in snapshot.manifest.centers
+    )
 
 
 def retrain_when_changed(layout: Layout, settings: AutomationSettings) -> dg.ScheduleDefinition:

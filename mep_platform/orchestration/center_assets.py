@@ -42,9 +42,9 @@ def _stored(run: Run, center: Center | None, table: Table, **metadata: Any) -> I
     yield dg.AssetCheckResult(asset_key=table.name, check_name="schema", passed=True, metadata={"rows": rows})
 
 
-def _violated(error: ContractError, tables: list[Table]) -> Iterator[dg.AssetCheckResult]:
-    table = next((table for table in tables if table.name == error.table), tables[0])
-    yield dg.AssetCheckResult(asset_key=table.name, check_name="schema", passed=False, description=str(error))
+def violated(asset: str, error: ContractError) -> Iterator[dg.AssetCheckResult]:
+    """Show the asset's schema check as failed, then fail its step."""
+    yield dg.AssetCheckResult(asset_key=asset, check_name="schema", passed=False, description=str(error))
     raise error
 
 
@@ -81,7 +81,7 @@ def cut_recordings(context: dg.AssetExecutionContext, run: dg.ResourceParam[Run]
     try:
         ingested = ingest_center(run, context.partition_key)
     except ContractError as error:
-        yield from _violated(error, _INGESTED)
+        yield from violated("recordings" if error.table == "findings" else error.table, error)
     center, notices = ingested.staged.center, ingested.staged.notices
     work = {"files_read": ingested.files_read, "parts_computed": ingested.surgeries_cut}
     yield from _stored(run, center, core.RECORDINGS, findings=_finding_counts(run, center), **work)
@@ -102,7 +102,9 @@ def _finding_counts(run: Run, center: Center | None) -> dg.MetadataValue:
         counts.update((f.code, f.severity) for f in (*center.findings, *(s.finding for s in center.strays)))
         for surgery in center.surgeries:
             counts.update(parts.read(run.layout, surgery.parts["findings"], ["code", "severity"]).iter_rows())
-    return table_of({"code": code, "severity": severity, "count": n} for (code, severity), n in counts.most_common())
+    return table_of(
+        {"code": code, "severity": severity, "count": n} for (code, severity), n in counts.most_common()
+    )
 
 
 @dg.asset(
@@ -119,7 +121,7 @@ def preselection(context: dg.AssetExecutionContext, run: dg.ResourceParam[Run]) 
     try:
         computed = features.preselect(run, center) if center else 0
     except ContractError as error:
-        yield from _violated(error, [core.PRESELECTION])
+        yield from violated(core.PRESELECTION.name, error)
     yield from _stored(run, center, core.PRESELECTION, parts_computed=computed)
 
 
@@ -143,7 +145,7 @@ def feature_asset(code: FeatureSet) -> dg.AssetsDefinition:
         try:
             computed = features.featurize(run, center, code.name) if center else 0
         except ContractError as error:
-            yield from _violated(error, [table])
+            yield from violated(table.name, error)
         yield from _stored(run, center, table, parts_computed=computed)
 
     return compute
@@ -176,11 +178,14 @@ def expectation_check(name: str, outcomes: list[tuple[str, Expectation]]) -> dg.
     return dg.AssetCheckResult(
         check_name=name,
         passed=not failed,
-        severity=dg.AssetCheckSeverity.ERROR if any(e.blocking for e in failed) else dg.AssetCheckSeverity.WARN,
+        severity=dg.AssetCheckSeverity.ERROR
+        if any(e.blocking for e in failed)
+        else dg.AssetCheckSeverity.WARN,
         description=" ".join(e.message for e in failed) or f"{len(outcomes)} expectations met.",
         metadata={
             "expectations": table_of(
-                {"center": center, "muscle": e.muscle, "passed": e.passed, "outcome": e.message} for center, e in outcomes
+                {"center": center, "muscle": e.muscle, "passed": e.passed, "outcome": e.message}
+                for center, e in outcomes
             )
         },
     )

@@ -18,7 +18,9 @@ with warnings.catch_warnings():
     from mep_platform.orchestration import automation, center_assets, jobs, pooled_assets, study_assets
 
 
-def definitions(layout: Layout, *, scheduler: str | None = None, ongoing: Run | None = None) -> dg.Definitions:
+def definitions(
+    layout: Layout, *, scheduler: str | None = None, ongoing: Run | None = None
+) -> dg.Definitions:
     """`ongoing` is a run that the caller has opened. Without one, each Dagster run opens its own."""
     loaded = ongoing or Run.of(layout)
 

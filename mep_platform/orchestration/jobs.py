@@ -8,7 +8,9 @@ INGEST = dg.define_asset_job(
     description="Bring one center's sweeps, features and quality results up to date.",
 )
 PUBLISH = dg.define_asset_job(
-    "publish", dg.AssetSelection.assets("snapshot"), description="Take a snapshot and publish it as mep.duckdb."
+    "publish",
+    dg.AssetSelection.assets("snapshot"),
+    description="Take a snapshot and publish it as mep.duckdb.",
 )
 RETRAIN = dg.define_asset_job(
     "retrain",

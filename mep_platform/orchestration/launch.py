@@ -55,7 +55,9 @@ class _Launcher:
         instance.fail_abandoned_runs(opened)
         return definitions(self.run.layout, ongoing=replace(self.run, runner=runner)), opened
 
-    def execute(self, job: str, center: str | None = None, config: dict[str, Any] | None = None) -> "dg.ExecuteInProcessResult":
+    def execute(
+        self, job: str, center: str | None = None, config: dict[str, Any] | None = None
+    ) -> "dg.ExecuteInProcessResult":
         defs, instance = self._session
         from mep_platform.orchestration.instance import this_process
 

@@ -41,4 +41,6 @@ def range_plot(rows: Sequence[tuple[str, float, float | None, float | None]], ax
     axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
     figure.savefig(image, format="png")
-    return dg.MetadataValue.md(f"![{axis}](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})")
+    return dg.MetadataValue.md(
+        f"![{axis}](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"
+    )

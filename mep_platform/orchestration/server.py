@@ -32,7 +32,15 @@ def serve(layout: Layout, port: int, scheduler: str | None, on_ready: Callable[[
             "DAGSTER_HOME": str(layout.dagster_home),
         }
         commands = {
-            "webserver": ("dagster_webserver", "--host", HOST, "--port", str(port), "--dagster-log-level", "warning"),
+            "webserver": (
+                "dagster_webserver",
+                "--host",
+                HOST,
+                "--port",
+                str(port),
+                "--dagster-log-level",
+                "warning",
+            ),
             "daemon": ("dagster._daemon", "run", "--log-level", "warning"),
         }
         with suppress(KeyboardInterrupt), _children(commands, environment, layout) as children:
@@ -84,7 +92,9 @@ def _check_free(port: int) -> None:
         try:
             probe.bind((HOST, port))
         except OSError as error:
-            raise MepError(f"port {port} cannot be used ({error.strerror}); choose another with --port") from None
+            raise MepError(
+                f"port {port} cannot be used ({error.strerror}); choose another with --port"
+            ) from None
 
 
 def _is_listening(port: int) -> bool:

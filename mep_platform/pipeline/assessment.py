@@ -58,7 +58,7 @@ def _key(center: Center) -> str:
 def _sweeps(layout: Layout, manifest: Manifest, centers: list[Center]) -> pl.DataFrame:
     chosen = manifest.model_copy(update={"centers": tuple(centers)})
     with catalog.opened(layout, chosen, ("sweeps", "preselection", "features_clinical")) as connection:
-        return connection.execute(_SWEEPS, {"most": _MOST_SWEEPS}).pl()
+        return connection.sql(_SWEEPS, params={"most": _MOST_SWEEPS}).pl()
 
 
 def _stored(

@@ -15,7 +15,7 @@ SOURCE_UNREACHABLE = Code(
     "Mount the share, or correct `source`.",
 )
 UNREADABLE = Code(
-    "file-unreadable",
+    "source-partly-unreadable",
     "error",
     "Files or folders could not be opened. Each run tries them again.",
     "Give the account that runs `mep` permission to read them.",

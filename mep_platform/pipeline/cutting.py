@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from mep_platform.edf import EdfError
+from mep_platform.edf.codes import FILE_UNREADABLE
 from mep_platform.findings import Finding
 from mep_platform.ingest.cutting import CutSettings, SweepBlock, cut_file
-from mep_platform.ingest.redaction import redact
+from mep_platform.ingest.redaction import redact_labels
 from mep_platform.ingest.sources import Export, Origin
 from mep_platform.pipeline import codes
 from mep_platform.schemas import parts as stored
@@ -152,7 +153,7 @@ def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[tup
     try:
         with cut_file(source.path, batch.settings) as cut:
             words = {*cut.identifiers, source.origin.patient, source.origin.surgery}
-            labels = _labels({channel.index: channel.label for channel in cut.channels}, words)
+            labels = redact_labels({channel.index: channel.label for channel in cut.channels}, words)
             for block in cut.blocks():
                 started = True
                 yield _sweeps(batch, file, block, labels, source.origin.stimulation), block.samples_uv
@@ -163,6 +164,8 @@ def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[tup
     except MemoryError:
         raise
     except Exception as error:
+        if isinstance(error, EdfError) and error.finding.code == FILE_UNREADABLE.name:
+            raise _Abandoned(file, _deferral(file) or Deferred(file.source_key, changing=False)) from None
         # Another error's text might quote the file's name or its header.
         unnamed = codes.UNEXPECTED(f"Reading it failed with {type(error).__name__}.")
         refusal = error.finding if isinstance(error, EdfError) else unnamed
@@ -184,13 +187,6 @@ def _deferral(file: File) -> Deferred | None:
         return Deferred(file.source_key, changing=False)
     same = (status.st_size, status.st_mtime_ns) == (file.source.export.size, file.source.export.mtime_ns)
     return None if same else Deferred(file.source_key, changing=True)
-
-
-def _labels(labels: dict[int, str], words: set[str]) -> dict[int, str]:
-    """Labels free of the patient's identifiers, and still distinct."""
-    clean = {index: redact(label, words) for index, label in labels.items()}
-    values = list(clean.values())
-    return {i: label if values.count(label) == 1 else f"{label} #{i + 1}" for i, label in clean.items()}
 
 
 def _sweeps(

@@ -1,7 +1,7 @@
 """Preselection and features: naming the parts that follow from a surgery's waveforms, and computing
 those that are missing. A name holds only the settings that its part uses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -13,7 +13,7 @@ from mep_platform.schemas.features import feature_table
 from mep_platform.store import parts
 from mep_platform.store.files import digest
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, Definition, FeatureEntry
+from mep_platform.store.manifest import Center, Definition, FeatureEntry, Surgery
 
 
 def definition_of(code: Rule | FeatureSet) -> Definition:
@@ -83,6 +83,23 @@ def featurize(run: Run, center: Center, name: str) -> int:
     ]
     run.each(f"{center.name}: {name} features", _compute_surgery, tasks)
     return len(tasks)
+
+
+def recompute(run: Run, center: Center, surgery: Surgery, part: str) -> None:
+    """Write one derived part again, if today's settings still name it and its inputs are whole."""
+    alone = with_derived_parts(run, center.model_copy(update={"surgeries": (surgery,)}))
+    names = alone.surgeries[0].parts
+    task = _Task(run.layout, center.artifact_ms, names)
+    if not parts.is_intact(run.layout, names["waveforms"]):
+        return
+    for rule in run.rules.values():
+        if names[f"preselection.{rule.name}"] == part:
+            _judge_surgery(replace(task, rules=(rule,)))
+    for code in run.feature_sets.values():
+        if names[f"features_{code.name}"] == part and (
+            not code.rule or parts.is_intact(run.layout, names[f"preselection.{code.rule}"])
+        ):
+            _compute_surgery(replace(task, feature_set=code))
 
 
 def _judge_surgery(task: _Task) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mep_platform.edf.limits import MAX_FILE_BYTES
+from mep_platform.edf.limits import FILE_BYTES
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.ingest.sources import Export, locate
@@ -71,7 +71,7 @@ def _hashes(
         known = ledger.files.get(export.relative)
         if known and (known.size, known.mtime_ns) == (export.size, export.mtime_ns):
             hashes[export] = known.sha256
-        elif export.size > MAX_FILE_BYTES:
+        elif export.size > FILE_BYTES.most:
             hashes[export] = digest("too large to read", export.size)
     fresh = [export for export in exports if export not in hashes]
     paths = [root / export.relative for export in fresh]

@@ -5,15 +5,16 @@ import re
 from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
 
-from mep_platform.edf import EdfError, read_identifiers
+from mep_platform.edf import EdfError
+from mep_platform.edf.identifiers import read_identifiers
 from mep_platform.findings import Finding
 from mep_platform.ingest.cases import match_cases
-from mep_platform.ingest.labels import map_label
+from mep_platform.ingest.labels import label_key, map_label
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.ingest.sources import locate
@@ -34,6 +35,7 @@ def describe_surgeries(
     before: Center | None,
 ) -> tuple[tuple[Surgery, ...], list[Finding]]:
     """The surgeries and the findings about them. Adds to the ledger the identifiers that it reads."""
+    settings = settings.with_surgery_ids(partial(pseudonyms.surgery, survey.name))
     names, paths = _names(survey, settings, pseudonyms, ledger)
 
     @cache
@@ -108,7 +110,7 @@ def _surgery_numbers(batches: list[Batch], names: dict[str, tuple[str, str]]) ->
 
 
 def _same_label(one: str, other: str) -> bool:
-    return one.casefold().split() == other.casefold().split()
+    return label_key(one) == label_key(other)
 
 
 def _leads(batch: Batch, settings: CenterSettings) -> tuple[Lead, ...]:

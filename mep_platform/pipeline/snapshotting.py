@@ -4,6 +4,7 @@ from mep_platform import quality
 from mep_platform.pipeline import assessment, features
 from mep_platform.pipeline.run import Run
 from mep_platform.store import publishing, snapshots, staging
+from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Manifest
 from mep_platform.store.snapshots import Snapshot
 
@@ -22,27 +23,39 @@ def draft(run: Run, centers: list[Center] | None = None) -> Manifest:
 
 def is_drafted_by(snapshot: Snapshot, drafted: Manifest) -> bool:
     """Whether taking a snapshot now would give this one."""
-    if not snapshot.checksum.startswith(snapshot.id):
-        return False  # Something was erased from it, so what remains gets an id, and a model, of its own.
+    if snapshot.was_erased_from:
+        return False  # What remains gets an id, and a model, of its own.
     bare = tuple(center.model_copy(update={"quality": ()}) for center in snapshot.manifest.centers)
     return snapshot.manifest.model_copy(update={"centers": bare}) == drafted
 
 
-def take_snapshot(run: Run) -> Snapshot:
-    layout, manifest = run.layout, draft(run)
+def assessed(layout: Layout, drafted: Manifest) -> Manifest:
+    """The manifest with each center's quality results: first on its own, then against the others."""
+    manifest = drafted
+    for assess in (assessment.assess, assessment.assess_drift):
+        centers = [
+            c.model_copy(update={"quality": c.quality + assess(layout, manifest, c)})
+            for c in manifest.centers
+        ]
+        manifest = manifest.model_copy(update={"centers": tuple(centers)})
+    return manifest
+
+
+def computed(run: Run) -> Manifest:
+    """The draft, with every part that it names in place."""
+    manifest = draft(run)
     # A center's own assets have done this, unless its folder is gone or only some of them were launched.
     for center in manifest.centers:
         features.preselect(run, center)
         for name in run.feature_sets:
             features.featurize(run, center, name)
+    return manifest
+
+
+def take_snapshot(run: Run) -> Snapshot:
+    layout, manifest = run.layout, computed(run)
     snapshot = snapshots.current(layout)
     if snapshot is None or not is_drafted_by(snapshot, manifest):
-        for assess in (assessment.assess, assessment.assess_drift):
-            centers = [
-                c.model_copy(update={"quality": c.quality + assess(layout, manifest, c)})
-                for c in manifest.centers
-            ]
-            manifest = manifest.model_copy(update={"centers": tuple(centers)})
-        snapshot = snapshots.write(layout, manifest)
+        snapshot = snapshots.write(layout, assessed(layout, manifest))
     publishing.publish(layout, snapshot)
     return snapshot

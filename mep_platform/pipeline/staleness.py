@@ -1,6 +1,7 @@
 """What is out of date, and why. `mep run`, `mep status` and the sensor all ask here."""
 
 from mep_platform.pipeline import codes, features, snapshotting
+from mep_platform.pipeline.reporting import report_path
 from mep_platform.pipeline.run import Run
 from mep_platform.pipeline.survey import Survey
 from mep_platform.pipeline.training import is_trained
@@ -46,6 +47,6 @@ def training_reason(run: Run) -> str | None:
         return None
     if not is_trained(run.layout, snapshot, run.settings.training):
         return "no model has been trained on the current snapshot with these settings"
-    if not (run.layout.reports / snapshot.id / "report.html").exists():
+    if not report_path(run.layout, snapshot.id).exists():
         return "the current snapshot has no report"
     return None

@@ -49,7 +49,7 @@ def describe(connection: duckdb.DuckDBPyConnection, relations: list[Relation]) -
 def validate(connection: duckdb.DuckDBPyConnection, relations: list[Relation]) -> None:
     """Validate the tables that were copied in. Views show parts, which were validated when written."""
     for table in (relation.table for relation in relations if relation.copied):
-        reader = connection.execute(f"from {sql.identifier(table.name)}").to_arrow_reader(_VALIDATION_ROWS)
+        reader = connection.sql(f"from {sql.identifier(table.name)}").to_arrow_reader(_VALIDATION_ROWS)
         for batch in reader:
             table.validate(pl.DataFrame(batch).cast(table.dtypes))
 

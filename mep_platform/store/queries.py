@@ -7,7 +7,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from mep_platform.errors import MepError
+from mep_platform.errors import MepError, UsageError
 from mep_platform.store import database, publishing, snapshots, sql
 from mep_platform.store.layout import Layout
 from mep_platform.store.snapshots import Snapshot
@@ -42,11 +42,27 @@ def _attach_published(connection: duckdb.DuckDBPyConnection, layout: Layout, sna
 def query(
     layout: Layout, text: str, snapshot: Snapshot | str | None = None, parameters: Any = None
 ) -> pl.DataFrame:
+    """A statement that gives no rows, such as `copy`, gives an empty frame."""
+    if not text.strip():
+        raise UsageError("the query is empty")
     with connect(layout, snapshot) as connection:
         try:
-            result = connection.execute(text, parameters)
-            if result is None:
-                raise MepError("the query is empty")
-            return result.pl()
+            result = connection.sql(text, params=parameters)
+            return pl.DataFrame() if result is None else _frame(result)
         except duckdb.Error as error:
             raise MepError(str(error)) from None
+
+
+def _frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """Polars has no interval of months and days, so those become durations."""
+    columns = [
+        f"epoch_us(#{number})" if dtype == "INTERVAL" else f"#{number}"
+        for number, dtype in enumerate(map(str, result.types), start=1)
+    ]
+    intervals = [place for place, column in enumerate(columns) if not column.startswith("#")]
+    if not intervals:
+        return result.pl()
+    named = (
+        f"{column} as {sql.identifier(name)}" for column, name in zip(columns, result.columns, strict=True)
+    )
+    return result.project(", ".join(named)).pl().with_columns(pl.nth(intervals).cast(pl.Duration("us")))

@@ -1,6 +1,7 @@
 """Snapshots: stored manifests, each named by its hash, with an index of dates and tags."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -20,6 +21,10 @@ class Snapshot:
     manifest: Manifest
     checksum: str
     """The manifest's hash. It starts with the id until `mep forget` erases something from it."""
+
+    @property
+    def was_erased_from(self) -> bool:
+        return not self.checksum.startswith(self.id)
 
 
 class Index(BaseModel):
@@ -118,11 +123,8 @@ def untag(layout: Layout, name: str) -> None:
     save_index(layout, known)
 
 
-def keep_only(layout: Layout, kept: set[str]) -> None:
-    """Drop every other snapshot, and any manifest that a killed run never listed."""
+def drop(layout: Layout, snapshot_ids: Collection[str]) -> None:
+    """Take snapshots off the index. Their files stay until they are cleaned up."""
     known = index(layout)
-    known.created_at = {key: time for key, time in known.created_at.items() if key in kept}
+    known.created_at = {key: time for key, time in known.created_at.items() if key not in snapshot_ids}
     save_index(layout, known)
-    for file in layout.snapshots.glob("*.json"):
-        if file.stem not in {"index", *kept}:
-            file.unlink()

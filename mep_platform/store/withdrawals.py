@@ -1,5 +1,6 @@
 """What was forgotten and must never come in again. Only hashes are kept."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -26,5 +27,5 @@ def load(layout: Layout) -> Withdrawals:
     return Withdrawals(frozenset(read_json(_file(layout), [])))
 
 
-def add(layout: Layout, entries: list[tuple[Kind, str]]) -> None:
-    write_json(_file(layout), sorted(load(layout).tokens | {digest(*entry) for entry in entries}))
+def add(layout: Layout, kind: Kind, values: Iterable[str]) -> None:
+    write_json(_file(layout), sorted(load(layout).tokens | {digest(kind, value) for value in values}))

@@ -1,0 +1,3 @@
+from mep_platform.cli import main
+
+main()

@@ -1,0 +1,99 @@
+"""`mep demo`."""
+
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mep_platform.cli.common import out, print_table, progress_bars
+from mep_platform.errors import UsageError
+from mep_platform.store.layout import Layout
+
+if TYPE_CHECKING:
+    from mep_platform.pipeline.demo import Planted
+
+_SUSPECTS = """
+    select center, surgery_id, channel_label, likelier_muscle, swapped_with, reason
+    from label_audit where verdict = 'suspect' order by all
+"""
+
+_DROPS = """
+    select center, surgery_id, channel_label, count(*) filter (sustained) as sweeps,
+           round(min(elapsed_s) filter (sustained) / 60) as from_min,
+           round(100 * median(amplitude_ratio) filter (sustained)) as percent
+    from mep_trends group by all having sweeps > 0 order by sweeps desc, percent, surgery_id, channel_label
+"""
+
+
+def demo(
+    home: Annotated[
+        Path, typer.Option("--home", help="The demo's own workspace; MEP_HOME is never used.")
+    ] = Path("mep-demo"),
+) -> None:
+    """Simulate three centers, run everything, and say where to look."""
+    from mep_platform.cli.models import print_scores
+    from mep_platform.cli.status import Contents
+    from mep_platform.orchestration.launch import bring_up_to_date
+    from mep_platform.pipeline.demo import is_free_for_demo, prepare_demo
+    from mep_platform.pipeline.reporting import report_path
+    from mep_platform.store import snapshots
+
+    layout = Layout.at(home)
+    if not is_free_for_demo(layout):
+        raise UsageError(
+            f"{layout.root} holds other data, and simulated centers must not mix with real ones. "
+            "Name a new folder with --home."
+        )
+    out.print(f"Simulating three centers in {home}, with one lead swap and one amplitude drop planted.")
+    planted = prepare_demo(layout)
+    with progress_bars() as progress:
+        bring_up_to_date(layout, progress=progress)
+    snapshot_id = snapshots.resolve_id(layout)
+    Contents.of(layout).print(f"Snapshot {snapshot_id}")
+    _print_faults(layout, planted)
+    print_scores(layout)
+
+    where = shlex.quote(str(home))
+    swapped = shlex.quote(str(home / planted["swap"].folder))
+    query = "select center, muscle, median(onset_latency_ms) from meps group by all order by all"
+    out.print(f"\nThe report: {home / report_path(layout, snapshot_id).relative_to(layout.root)}")
+    out.print("Next:", style="bold")
+    for command in (
+        f"mep ui --home {where}",
+        f'mep sql --home {where} "{query}"',
+        f"mep check --home {where} --center {planted['swap'].center} {swapped}",
+        f"mep study wermelinger --quick --home {where}",
+    ):
+        out.print(f"  {_program()}{command.removeprefix('mep')}")
+
+
+def _program() -> str:
+    """`mep`, or its path if the shell would not find it: `make demo` does not activate its environment."""
+    if shutil.which("mep") or Path(sys.argv[0]).name != "mep":
+        return "mep"
+    return shlex.quote(os.path.relpath(sys.argv[0]))
+
+
+def _print_faults(layout: Layout, planted: dict[str, "Planted"]) -> None:
+    from mep_platform.store import queries
+
+    with queries.connect(layout) as connection:
+        suspects, drops = connection.execute(_SUSPECTS).fetchall(), connection.execute(_DROPS).fetchall()
+
+    def mark(fault: str, surgery_id: str, label: str) -> str:
+        return "yes" if surgery_id == planted[fault].surgery_id and label in planted[fault].labels else "no"
+
+    print_table(
+        ["center", "surgery", "channel", "looks like", "swapped with", "planted"],
+        [(*row[:5], mark("swap", row[1], row[2])) for row in suspects],
+        "Suspect leads (table label_audit)",
+    )
+    print_table(
+        ["center", "surgery", "channel", "sweeps", "from (min)", "% of baseline", "planted"],
+        [(*row, mark("drop", row[1], row[2])) for row in drops[:3]],
+        f"The longest of {len(drops)} sustained amplitude drops (view mep_trends)",
+    )

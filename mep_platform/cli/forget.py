@@ -1,0 +1,56 @@
+"""`mep forget`."""
+
+from typing import Annotated
+
+import typer
+
+from mep_platform.cli.common import Home, Yes, confirm, out, print_table
+from mep_platform.errors import UsageError
+from mep_platform.store.layout import Layout
+
+
+def forget(
+    home: Home = None,
+    patient: Annotated[
+        str | None, typer.Option(help="A `patient_id`, or the name of the patient's folder.")
+    ] = None,
+    center: Annotated[
+        str | None, typer.Option(help="The patient's center; without --patient, the whole center goes.")
+    ] = None,
+    yes: Yes = False,
+) -> None:
+    """Withdraw a patient or a center: erase them from every snapshot, and never take their files again."""
+    from mep_platform.pipeline import forgetting, withdrawing
+    from mep_platform.store import scrubbing
+    from mep_platform.store.lock import workspace_lock
+
+    layout = Layout.existing(home)
+    with workspace_lock(layout):
+        forgetting.finish_forgetting(layout)
+        if patient is not None:
+            erasure = withdrawing.plan_for_patient(layout, patient, center)
+        elif center is not None:
+            erasure = withdrawing.plan_for_center(layout, center)
+        else:
+            raise UsageError("name whom to forget, with --patient or --center")
+        who = f"center {erasure.center}" if erasure.center else f"patient {min(erasure.patients)}"
+        counts = {
+            "patients": len(erasure.patients),
+            "surgeries": len(erasure.surgeries),
+            "recordings": len(erasure.recordings - erasure.copies),
+            "sweeps": erasure.sweeps,
+            "copies of these recordings under other patients": len(erasure.copies),
+            "snapshots to erase from, which lose their reports and study results": len(erasure.snapshots),
+            "models to retire": len(erasure.models),
+        }
+        print_table(["what", "how many"], counts.items(), f"Forgetting {who}")
+        confirm("This cannot be undone. Go on?", yes)
+        forgetting.forget(layout, erasure)
+    out.print(f"Forgot {who}. The source files were not touched; nor were exports and backups.")
+    for file in scrubbing.set_aside(layout):
+        out.print(
+            f"Rows with their ids were erased from {file.relative_to(layout.root)}. "
+            "Have its owner check any table that holds no ids.",
+            style="yellow",
+        )
+    out.print("Next: mep run")

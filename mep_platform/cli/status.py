@@ -1,0 +1,110 @@
+"""`mep status`, and the summary that `mep run` ends with."""
+
+from dataclasses import asdict, dataclass, field
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mep_platform.cli.common import Home, Json, out, print_json, print_table
+from mep_platform.store.layout import Layout
+
+if TYPE_CHECKING:
+    from mep_platform.pipeline.overview import Located
+
+_COUNTS = ("patients", "files", "refused", "sweeps", "duplicates", "meps", "findings")
+_STYLES = {"error": "red", "warning": "yellow", "info": "dim"}
+_SHOWN = {"error": 20, "warning": 3, "info": 0}
+
+
+@dataclass
+class Contents:
+    centers: list[dict[str, Any]] = field(default_factory=list)
+    findings: list["Located"] = field(default_factory=list)
+    kept_out: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Contents":
+        from mep_platform.pipeline import overview
+        from mep_platform.store import queries, snapshots
+
+        if (snapshot := snapshots.current(layout)) is None:
+            return cls()
+        kept_out = {c.name: c.blocked_because for c in snapshot.manifest.centers if c.blocked_because}
+        with queries.connect(layout, snapshot) as connection:
+            return cls(
+                overview.center_counts(connection), overview.located_findings(layout, connection), kept_out
+            )
+
+    def print(self, title: str, *, every_finding: bool = False) -> None:
+        rows = [
+            [center["center"] + " (simulated)" * center["simulated"], *(center[key] for key in _COUNTS)]
+            for center in self.centers
+        ]
+        if len(rows) > 1:
+            rows.append(["all", *(sum(center[key] for center in self.centers) for key in _COUNTS)])
+        print_table(["center", *(key.replace("meps", "MEPs") for key in _COUNTS)], rows, title)
+        for (center, severity, code), group in groupby(
+            self.findings, lambda f: (f.center, f.severity, f.code)
+        ):
+            findings = list(group)
+            shown = findings if every_finding else findings[: _SHOWN[severity]]
+            if shown:
+                out.print(f"{center}: {severity} {code} ({len(findings)})", style=_STYLES[severity])
+            for finding in shown:
+                files = finding.files if every_finding else finding.files[: _SHOWN[severity]]
+                left = "" if finding.in_source else " (no longer in the source)"
+                out.print(
+                    f"  {', '.join(files)}{left}: {finding.message}" if files else f"  {finding.message}"
+                )
+            if 0 < len(shown) < len(findings):
+                out.print(f"  … and {len(findings) - len(shown)} more: `mep status --findings` lists them.")
+        for center, reason in self.kept_out.items():
+            out.print(f"{center} is kept out of training. {reason}", style="red")
+
+
+def status(
+    home: Home = None,
+    findings: Annotated[bool, typer.Option("--findings", help="List every finding with its file.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show what each center holds, and what is stale and why."""
+    from mep_platform.pipeline import staleness
+    from mep_platform.pipeline.run import Run
+    from mep_platform.pipeline.survey import joined_centers, survey
+    from mep_platform.store import publishing, registry, snapshots
+
+    layout = Layout.existing(home)
+    publishing.mend(layout)
+    run, contents = Run.of(layout), Contents.of(layout)
+    reasons = {
+        **{
+            f"center {name}": ", ".join(staleness.center_reasons(run, survey(layout, name)))
+            for name in joined_centers(layout)
+        },
+        "snapshot": staleness.snapshot_reason(run),
+        "models": staleness.training_reason(run),
+    }
+    stale = {what: reason for what, reason in reasons.items() if reason}
+    snapshot_id, champion = snapshots.index(layout).current, registry.champion_id(layout)
+    if as_json:
+        print_json(
+            {
+                "snapshot_id": snapshot_id,
+                "champion_id": champion,
+                "centers": [c | {"reason": contents.kept_out.get(c["center"])} for c in contents.centers],
+                "stale": stale,
+                "findings": [asdict(finding) for finding in contents.findings],
+            }
+        )
+        return
+    if snapshot_id:
+        contents.print(f"Snapshot {snapshot_id}, champion {champion or 'none'}", every_finding=findings)
+    for what, reason in stale.items():
+        out.print(f"Stale: {what}, because {reason}.")
+    if stale:
+        out.print("Next: mep run")
+    else:
+        out.print(
+            "Everything is up to date." if snapshot_id else "No center has joined. Try `mep center add`."
+        )
