@@ -1,6 +1,6 @@
 """Scores of held-out predictions, with intervals from resampling patients.
 
-A resample only reweights patients. So each metric is a function of per-patient sums, which are
+A resample only reweights patients. So most metrics are functions of per-patient sums, which are
 taken once, and a thousand resamples cost one matrix product.
 """
 
@@ -22,6 +22,7 @@ FEWEST_PATIENTS = 3
 """Resampling fewer patients than this says nothing about other patients."""
 CALIBRATION_BINS = 10
 THRESHOLDS = (0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,20 +216,33 @@ def _mcc(hits: Floats, actual: Floats, named: Floats) -> Floats:
 
 
 def _roc_auc(predictions: Predictions, patient: NDArray[np.intp], weights: Floats) -> Floats:
-    """The mean over classes of one-against-the-rest AUC, as a Mann-Whitney count per pair of patients."""
-    count, truth = weights.shape[1], predictions.truth
-    areas = []
-    for name, probability in zip(predictions.classes, predictions.probabilities.T, strict=True):
-        positive = truth == name
-        scores, owners = probability[positive], patient[positive]
-        wins = np.zeros((count, count))
-        for other in range(count):
-            negatives = np.sort(probability[~positive & (patient == other)])
-            beaten = (negatives.searchsorted(scores, "left") + negatives.searchsorted(scores, "right")) / 2
-            wins[:, other] = np.bincount(owners, beaten, count)
-        sizes = [weights @ np.bincount(patient[side], minlength=count) for side in (positive, ~positive)]
-        areas.append((weights @ wins * weights).sum(axis=1) / (sizes[0] * sizes[1]))
+    """The mean over classes of one-against-the-rest AUC."""
+    truth = predictions.truth
+    areas = [
+        _mann_whitney(probability, truth == name, patient, weights)
+        for name, probability in zip(predictions.classes, predictions.probabilities.T, strict=True)
+    ]
     return _mean_of_defined(np.column_stack(areas))
+
+
+def _mann_whitney(
+    scores: Floats, positive: NDArray[np.bool_], patient: NDArray[np.intp], weights: Floats
+) -> Floats:
+    """The weighted share of pairs in which the positive scores higher, a tie counting half.
+
+    The order of the scores is the same in every resample, so they are sorted once.
+    """
+    order = np.argsort(scores[~positive])
+    negatives, negative_owners = scores[~positive][order], patient[~positive][order]
+    below, up_to = (negatives.searchsorted(scores[positive], side) for side in ("left", "right"))
+    areas = []
+    for some in np.array_split(weights, 1 + len(weights) * len(scores) // _CELLS_AT_ONCE):
+        beaten = np.zeros((len(some), len(negatives) + 1))
+        some.take(negative_owners, axis=1).cumsum(axis=1, out=beaten[:, 1:])
+        own = some.take(patient[positive], axis=1)
+        wins = (own * (beaten.take(below, axis=1) + beaten.take(up_to, axis=1))).sum(axis=1) / 2
+        areas.append(wins / (own.sum(axis=1) * beaten[:, -1]))
+    return np.concatenate(areas)
 
 
 def _calibration_error(predictions: Predictions, patient: NDArray[np.intp], weights: Floats) -> Floats:

@@ -3,10 +3,14 @@
 import hashlib
 import shutil
 from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
 
 import polars as pl
 
 from mep_platform.features import clinical, default_rule
+from mep_platform.learning.recipes import BASELINE, RECIPES
+from mep_platform.learning.recipes.parduzi_rf_time import TimeForest
 from mep_platform.pipeline.audit import audit_labels
 from mep_platform.pipeline.features import definition_of
 from mep_platform.pipeline.promotion import choose_champion
@@ -20,7 +24,7 @@ from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Expectation, Lead, Manifest, Surgery
 from mep_platform.tasks import Threads
 
-SETTINGS = TrainingSettings(folds=3)
+SETTINGS = TrainingSettings(folds=2)
 BLOCKING = Expectation(check="unit", muscle=None, passed=False, blocking=True, observed=None, message="No.")
 
 
@@ -115,9 +119,16 @@ def _surgery(layout, own, excluded):
     )
 
 
+def train(layout, snapshot, settings=SETTINGS, runner=None):
+    """With a tenth of the baseline's trees, which take most of the time."""
+    small = replace(RECIPES[BASELINE], build=partial(TimeForest, trees=10))
+    with patch.dict(RECIPES, {BASELINE: small}):
+        return train_models(layout, snapshot, settings, runner or Threads(1))
+
+
 def learn(layout, snapshot, settings=SETTINGS):
     """What a run does once it has a snapshot."""
-    training = train_models(layout, snapshot, settings, Threads(1))
+    training = train(layout, snapshot, settings)
     decision = choose_champion(layout, snapshot, settings)
     return training, decision, audit_labels(layout, snapshot, settings, Threads(1))
 

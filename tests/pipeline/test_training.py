@@ -12,7 +12,6 @@ from mep_platform.features import views
 from mep_platform.learning.recipes import BASELINE, RECIPES
 from mep_platform.learning.recipes.parduzi_rf_time import TimeForest
 from mep_platform.pipeline.training import is_trained, train_models
-from mep_platform.settings import TrainingSettings
 from mep_platform.store import registry, snapshots
 from mep_platform.store.layout import Layout
 from mep_platform.tasks import Threads
@@ -27,6 +26,7 @@ from tests.learning.stored import (
     learn,
     pseudonym,
     store,
+    train,
     trained,
 )
 
@@ -93,7 +93,7 @@ import sys
 from mep_platform.pipeline.training import TrainingSettings, Layout, is_trained
 from mep_platform.store import registry, snapshots
 layout = Layout.at({str(layout.root)!r})
-assert is_trained(layout, snapshots.resolve(layout), TrainingSettings(folds=3))
+assert is_trained(layout, snapshots.resolve(layout), TrainingSettings(folds=2))
 registry.load_reference(layout), registry.table_frames(layout)
 assert "sklearn" not in sys.modules
 registry.load_model(layout)
@@ -111,11 +111,11 @@ def test_an_interrupted_training_goes_on_from_its_finished_fits_to_the_same_scor
     fresh = Layout(tmp_path)
     snapshot, rest = store(fresh, cohort_of(NORTH, SOUTH)), Travelling()
     with pytest.raises(InterruptedError):
-        train_models(fresh, snapshot, SETTINGS, Counting(stop_after=5))
+        train(fresh, snapshot, SETTINGS, Counting(stop_after=5))
     assert registry.cards(fresh) == []
-    train_models(fresh, snapshot, SETTINGS, rest)
-    # Each recipe: the final fit, two centers and three folds. The lead check: the final and three folds.
-    assert 5 + rest.done == 2 * (1 + 2 + 3) + (1 + 3)
+    train(fresh, snapshot, SETTINGS, rest)
+    # Each recipe: the final fit, two centers and two folds. The lead check: the final and two folds.
+    assert 5 + rest.done == 2 * (1 + 2 + 2) + (1 + 2)
     assert registry.scores(fresh).equals(registry.scores(layout))
     assert not (fresh.models / "scratch").exists()
     assert not is_trained(fresh, snapshot, SETTINGS)  # No champion has been chosen yet.
@@ -149,7 +149,7 @@ def test_no_fit_sees_a_patient_that_it_is_tested_on_or_any_answer(tmp_path, monk
     for name, recipe in RECIPES.items():
         monkeypatch.setitem(RECIPES, name, replace(recipe, build=lambda seed: Witness(seed, trees=1)))
     train_models(Layout(tmp_path), store(Layout(tmp_path), cohort), SETTINGS, Threads(1))
-    assert len(tests) == 2 * (2 + 3)
+    assert len(tests) == 2 * (2 + 2)
     for seen, tested in tests:
         assert not set(seen) & set(tested["patient_id"].replace(one_person))
         assert tested["muscle"].is_null().all()
@@ -161,7 +161,7 @@ def test_labels_shuffled_by_channel_fall_to_chance(tmp_path):
     labels = np.random.default_rng(0).permutation(np.repeat(["EXT", "APB", "TA"], 40))
     layout = Layout(tmp_path)
     snapshot = store(layout, changed(cohort, muscle=labels[channels.to_numpy()]))
-    train_models(layout, snapshot, TrainingSettings(folds=2), Threads(1))
+    train(layout, snapshot)
     for recipe in RECIPES:
         for evaluation in ("leave_one_center_out", "patient_folds"):
             [score] = scores_of(layout, recipe, evaluation, "balanced_accuracy")
