@@ -5,11 +5,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mep_platform.cli.common import Home, Json, Scheduler, SnapshotRef, out, print_json, print_table, progress_bars
+from mep_platform.cli.common import (
+    Home,
+    Json,
+    Scheduler,
+    SnapshotRef,
+    out,
+    print_json,
+    print_table,
+    progress_bars,
+)
 
 if TYPE_CHECKING:
     from mep_platform.pipeline.studies import StudyRun
 
+SIMULATED = "Simulated data: these scores say nothing of patients."
 Seed = Annotated[int, typer.Option(help="Seeds every random choice.")]
 
 
@@ -43,9 +53,11 @@ def _describe(done: "StudyRun") -> None:
     from mep_platform.report.page import percent
     from mep_platform.schemas.studies import CELL_KEY
 
-    out.print(f"{done.study.title()}, {done.size} size, on snapshot {done.snapshot_id} with seed {done.seed}.")
+    out.print(
+        f"{done.study.title()}, {done.size} size, on snapshot {done.snapshot_id} with seed {done.seed}."
+    )
     if done.simulated:
-        out.print("Simulated data: these scores say nothing of patients.")
+        out.print(SIMULATED)
     skipped = sum(done.skipped.values())
     out.print(f"Cells: {done.cells_computed} computed, {done.cells_reused} reused, {skipped} skipped.")
     for reason, count in done.skipped.items():

@@ -25,7 +25,13 @@ def _study_asset(name: str) -> dg.AssetsDefinition:
     def study(config: StudyConfig, run: dg.ResourceParam[Run]) -> dg.Output:
         snapshot = snapshots.resolve(run.layout, config.snapshot)
         done = run_study(
-            run.layout, snapshot, name, quick=config.quick, seed=config.seed, runner=run.runner, progress=run.progress
+            run.layout,
+            snapshot,
+            name,
+            quick=config.quick,
+            seed=config.seed,
+            runner=run.runner,
+            progress=run.progress,
         )
         publishing.publish(run.layout)
         metadata = {

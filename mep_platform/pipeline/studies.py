@@ -108,13 +108,17 @@ def run_study(
 def load_study(layout: Layout, name: str) -> "tuple[Study, Settings]":
     """The study, with its settings as `[studies.<name>]` in mep.toml leaves them."""
     study = import_module(f"mep_platform.studies.{name}").STUDY
-    tables: dict[str, Any] = dict.fromkeys(STUDY_NAMES, (dict, {})) | {name: (study.settings, study.settings())}
+    tables: dict[str, Any] = dict.fromkeys(STUDY_NAMES, (dict, {})) | {
+        name: (study.settings, study.settings())
+    }
     section = create_model("Studies", __config__=ConfigDict(extra="forbid"), **tables)
     file: Any = load_settings(layout.root / "mep.toml", create_model("File", studies=(section, section())))
     return study, getattr(file.studies, name)
 
 
-def study_cohort(layout: Layout, snapshot: Snapshot, study: "Study", settings: "Settings", seed: int) -> Cohort:
+def study_cohort(
+    layout: Layout, snapshot: Snapshot, study: "Study", settings: "Settings", seed: int
+) -> Cohort:
     return load_cohort(
         layout, snapshot, study.rule, muscles=study.muscles, max_sweeps=settings.max_sweeps, seed=seed
     )

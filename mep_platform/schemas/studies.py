@@ -119,7 +119,12 @@ STATISTICS = Table(
     "One row a statistic of a study's cohort that involves no model.",
     (
         *_RUN,
-        Column("analysis", pl.String, "The analysis.", allowed=("preselection", "summary", "correlation", "centers")),
+        Column(
+            "analysis",
+            pl.String,
+            "The analysis.",
+            allowed=("preselection", "summary", "correlation", "centers"),
+        ),
         Column("muscle", pl.String, "The muscle; null for all together.", nullable=True),
         Column("feature", pl.String, "The feature; null for the preselection's counts.", nullable=True),
         Column("center", pl.String, "The center; null for all together.", nullable=True),

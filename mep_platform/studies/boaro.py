@@ -57,7 +57,10 @@ def plan(cohort: Cohort, settings: BoaroSettings, seed: int) -> Plan:
     loaded, cohort = len(cohort), cohort.take(_in_latency_range(cohort))
     tasks = [
         *(_within_patients(cohort.sweeps, kind, settings, seed) for kind in _FOUR_MUSCLES),
-        *(_across_patients("2.1", cohort.sweeps, kind, _TWO_MUSCLES, settings, seed) for kind in _FOUR_MUSCLES),
+        *(
+            _across_patients("2.1", cohort.sweeps, kind, _TWO_MUSCLES, settings, seed)
+            for kind in _FOUR_MUSCLES
+        ),
         *(_across_patients("2.2", cohort.sweeps, *four, settings, seed) for four in _FOUR_MUSCLES.items()),
         _across_protocols(cohort.sweeps, settings, seed),
     ]
@@ -95,7 +98,12 @@ def _within_patients(sweeps: pl.DataFrame, stimulation: str, settings: BoaroSett
 
 
 def _across_patients(
-    name: str, sweeps: pl.DataFrame, stimulation: str, muscles: Sequence[str], settings: BoaroSettings, seed: int
+    name: str,
+    sweeps: pl.DataFrame,
+    stimulation: str,
+    muscles: Sequence[str],
+    settings: BoaroSettings,
+    seed: int,
 ) -> Task:
     rows = rows_where(sweeps, pl.col("stimulation") == stimulation)
     if not len(rows):
@@ -113,9 +121,7 @@ def _across_protocols(sweeps: pl.DataFrame, settings: BoaroSettings, seed: int) 
     rows = rows_where(sweeps, pl.col("stimulation").ne_missing("TMS"))
     rows = rows[rows_where(sweeps[rows], pl.col("group_id").n_unique().over("muscle") >= 2)]
     if sweeps[rows]["muscle"].n_unique() < 2:
-        reason = (
-            f"fewer than two of {', '.join(SIX_MUSCLES)} have MEPs from two patients under electrical stimulation"
-        )
+        reason = f"fewer than two of {', '.join(SIX_MUSCLES)} have MEPs from two patients under electrical stimulation"
         return Task("3", skip_reason=reason)
     rows, notes = _subsample(sweeps, rows, settings.sweeps_across_patients, 2 * settings.max_patients, seed)
     if missing := lacking(SIX_MUSCLES, sweeps[rows]):
@@ -176,7 +182,10 @@ def _representations(signal: str, settings: BoaroSettings) -> Iterator[Represent
         "trad": (trad, [impute, standardize]),
         "tsfresh": (tsfresh, [impute, standardize]),
         "tsfresh_fs": (tsfresh, [impute, standardize, select]),
-        "tsfresh_listed": (partial(_listed, tsfresh, published.BOARO_FEATURES[signal]), [impute, standardize]),
+        "tsfresh_listed": (
+            partial(_listed, tsfresh, published.BOARO_FEATURES[signal]),
+            [impute, standardize],
+        ),
     }
     for name, (matrix, steps) in declared.items():
         yield Representation(name, matrix, models, [*steps, measure], signal, select in steps)

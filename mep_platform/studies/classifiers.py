@@ -37,7 +37,9 @@ def measure(problem: Problem, tuning_folds: int, tuning_sweeps: int) -> Measured
     products = np.concatenate([train @ train.T, points[count:] @ train.T]) / unit
     distances = np.maximum((lengths[:, None] + lengths[:count]) / (2 * unit) - products, 0)
     rows, folds = _tuning_folds(problem, tuning_folds, tuning_sweeps)
-    return Measured(**vars(problem), products=products, distances=distances, tuning_rows=rows, tuning_folds=folds)
+    return Measured(
+        **vars(problem), products=products, distances=distances, tuning_rows=rows, tuning_folds=folds
+    )
 
 
 def _tuning_folds(problem: Problem, folds: int, most: int) -> tuple[Rows, list[tuple[Rows, Rows]]]:

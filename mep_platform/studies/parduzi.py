@@ -10,7 +10,17 @@ from scipy import special
 from mep_platform.features import scalogram, views
 from mep_platform.learning.cohort import Cohort
 from mep_platform.studies import forests, statistics, steps
-from mep_platform.studies.design import Matrix, Model, Plan, Representation, Scoring, Settings, Study, Task, Trial
+from mep_platform.studies.design import (
+    Matrix,
+    Model,
+    Plan,
+    Representation,
+    Scoring,
+    Settings,
+    Study,
+    Task,
+    Trial,
+)
 from mep_platform.studies.sampling import holdout, lacking, rows_where
 from mep_platform.studies.wermelinger import FOUR_MUSCLES
 
@@ -48,7 +58,9 @@ def plan(cohort: Cohort, settings: ParduziSettings, seed: int) -> Plan:
         ),
     ]
     scoring = Scoring(("accuracy", "balanced_accuracy"), THRESHOLDS, by_center=True)
-    return Plan(cohort, [_task(cohort.sweeps, settings, seed)], representations, scoring, settings.tuning_folds)
+    return Plan(
+        cohort, [_task(cohort.sweeps, settings, seed)], representations, scoring, settings.tuning_folds
+    )
 
 
 def _networks(settings: ParduziSettings) -> tuple[Model, Model]:
@@ -88,7 +100,9 @@ def _best_supplied_center(sweeps: pl.DataFrame) -> str:
     """The one with the most patients of its rarest muscle; then the most patients; then the most MEPs."""
     by_muscle = pl.col("group_id").filter
     rarest = pl.min_horizontal(by_muscle(pl.col("muscle") == muscle).n_unique() for muscle in FOUR_MUSCLES)
-    supply = sweeps.group_by("center").agg(rarest=rarest, patients=pl.col("group_id").n_unique(), meps=pl.len())
+    supply = sweeps.group_by("center").agg(
+        rarest=rarest, patients=pl.col("group_id").n_unique(), meps=pl.len()
+    )
     return str(supply.sort("rarest", "patients", "meps", "center")["center"][-1])
 
 
@@ -99,7 +113,9 @@ def _traces(cohort: Cohort) -> Matrix:
 def features(cohort: Cohort) -> pl.DataFrame:
     """The cohort's sweeps, with the five features and the other `CANDIDATES`."""
     traces = _traces(cohort).values
-    entropy = np.concatenate([_spectral_entropy(part) for part in np.array_split(traces, len(traces) // 512 + 1)])
+    entropy = np.concatenate(
+        [_spectral_entropy(part) for part in np.array_split(traces, len(traces) // 512 + 1)]
+    )
     return cohort.sweeps.hstack(Matrix.stored("parduzi", cohort).frame()).with_columns(
         Matrix.stored("clinical", cohort).frame()["onset_latency_ms"],
         minimum=traces.min(axis=1).astype(np.float64),

@@ -17,6 +17,13 @@ _WERMELINGER = {  # Table 2: accuracy, macro F1 and ROC AUC on raw traces, on PC
     ("ext_ta", "logistic"): ((43, 40, 41), (46, 42, 43), (88, 85, 91)),
 }
 
+WERMELINGER_SUMMARY = {  # Table 1: amplitude, peak latency, peaks and area.
+    "EXT": ("0.09 ± 0.12", "17.53 ± 10.14", "1 ± 1.5", "0.40 ± 0.60"),
+    "APB": ("0.34 ± 0.36", "20.01 ± 6.38", "2 ± 1.1", "1.02 ± 1.29"),
+    "TA": ("0.20 ± 0.25", "24.69 ± 9.36", "2 ± 1.5", "0.84 ± 1.13"),
+    "AH": ("0.11 ± 0.23", "31.03 ± 15.94", "2 ± 1.8", "2.00 ± 1.83"),
+}
+
 _BOARO_MODELS = ("1nn", "10nn", "linear_svm", "rbf_svm", "forest")
 _BOARO = {  # Tables 4 to 6: each model's best balanced accuracy, weighted F1 and MCC over the representations.
     ("1", "TES", "whole"): ((96, 91, 93, 89, 99), (97, 95, 96, 95, 99), (96, 93, 94, 92, 99)),
@@ -41,6 +48,9 @@ _PARDUZI = {  # Accuracy on the validation patients, and at the other center.
     ("features", "forest"): (80.3, 74.5),
     ("scalogram", "cnn_2d"): (87.2, 81.9),
 }
+
+PARDUZI_SPREAD = {("features", "forest"): (0.0644, 0.0815), ("scalogram", "cnn_2d"): (0.073, 0.0856)}
+"""The standard deviation and the coefficient of variation of the muscles' recalls."""
 
 BOARO_FEATURES = {
     "whole": (
@@ -70,9 +80,9 @@ BOARO_FEATURES = {
 }
 """Table 3, in tsfresh's names. It omits parameters of change_quantiles, agg_linear_trend and cwt_coefficients."""
 
-QUIZ_RESULTS = {
-    "wermelinger": "30 neurophysiologists named the limb in 89% of answers, and each muscle in over 50%.",
-    "boaro": "Ten experts named the muscle in 47.4 ± 11.9% of answers; the forest reached 79% in Task 3.",
+QUIZ_RESULTS = {  # The share of muscles, and of limbs, that were named rightly.
+    "wermelinger": {"people": ("over 50%", "89%"), "model": ("83%", "–")},
+    "boaro": {"people": ("47.4% ± 11.9", "–"), "model": ("79%", "–")},
 }
 
 _KEYS = ("task", "stimulation", "signal", "representation", "model", "evaluation", "metric")

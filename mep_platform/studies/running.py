@@ -39,12 +39,16 @@ class Results:
     @property
     def scores(self) -> pl.DataFrame:
         """Over all centers and confidences, with the paper's figure as `published`."""
-        overall = self.tables[SCORES.name].filter(pl.col("center").is_null(), pl.col("min_confidence").is_null())
+        overall = self.tables[SCORES.name].filter(
+            pl.col("center").is_null(), pl.col("min_confidence").is_null()
+        )
         return published.beside(self.study.name, overall)
 
     @property
     def headline(self) -> pl.DataFrame:
-        chosen = self.scores.filter(pl.col("evaluation") != "tuning", metric=self.metrics[0], **self.study.headline)
+        chosen = self.scores.filter(
+            pl.col("evaluation") != "tuning", metric=self.metrics[0], **self.study.headline
+        )
         return chosen.select(*CELL_KEY, "evaluation", "metric", "value", "low", "high", "published")
 
 
@@ -91,9 +95,13 @@ def conduct(
     run = {"snapshot_id": cohort.snapshot_id, "study": study.name, "size": size, "seed": seed}
     run["simulated"] = cohort.simulated
     # Checked before they are stored: one bad row would keep the whole warehouse from being published.
-    tables = {table.name: table.validate(label(tables[table.name], run)) for table in (*_CELL_TABLES, STATISTICS)}
+    tables = {
+        table.name: table.validate(label(tables[table.name], run)) for table in (*_CELL_TABLES, STATISTICS)
+    }
     notes += [_named(task, note, plan) for task in plan.tasks for note in task.notes]
-    return Results(study, settings, plan.cohort, size, seed, plan.scoring.metrics, tables, notes, total, reused)
+    return Results(
+        study, settings, plan.cohort, size, seed, plan.scoring.metrics, tables, notes, total, reused
+    )
 
 
 def _named(task: Task, note: str, plan: Plan) -> str:
@@ -127,7 +135,9 @@ def _missing_blocks(plan: Plan, cells: Mapping[Cell, Frames | None], seed: int) 
 
     for representation in plan.representations:
         for task in plan.tasks:
-            missing = [model for model in representation.models if not cells[representation.cell(task, model)]]
+            missing = [
+                model for model in representation.models if not cells[representation.cell(task, model)]
+            ]
             # With no fitted step to share, each model is a job of its own, and is stored sooner.
             for models in filter(None, [missing] if representation.steps else [[m] for m in missing]):
                 sweeps, matrix = plan.cohort.sweeps[task.rows], part(representation.matrix, task)

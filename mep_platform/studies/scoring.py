@@ -36,12 +36,14 @@ def tabulate(scoring: Scoring, block: Block, outcome: Outcome) -> dict[str, pl.D
         EXPLANATIONS.name: pl.concat([EXPLANATIONS.frame(), *outcome.explanations], how="diagonal_relaxed"),
     }
 
+
 def _parts(scoring: Scoring, block: Block, outcome: Outcome) -> Iterator[tuple[dict[str, Any], Predictions]]:
     for evaluation, predictions in outcome.predictions(block.sweeps):
         yield {"evaluation": evaluation}, predictions
         centers = predictions.sweeps["center"]
         for center in centers.unique().sort() if scoring.by_center else ():
             yield {"evaluation": evaluation, "center": center}, predictions.take(centers == center)
+
 
 def _scores(scoring: Scoring, predictions: Predictions, seed: int) -> Iterator[dict[str, Any]]:
     for metric in scoring.metrics:

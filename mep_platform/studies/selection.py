@@ -102,7 +102,9 @@ def _fisher(high: NDArray[np.bool_], members: NDArray[np.bool_]) -> Floats:
 def _fisher_tails(count: int, size: int, drawn: int) -> Floats:
     """For each overlap of a class with a feature's high rows, the mass of all that are no likelier."""
     hits = np.arange(min(size, drawn) + 1)
-    logs = -sum(special.gammaln(n + 1) for n in (hits, size - hits, drawn - hits, count - size - drawn + hits))
+    logs = -sum(
+        special.gammaln(n + 1) for n in (hits, size - hits, drawn - hits, count - size - drawn + hits)
+    )
     masses = special.softmax(logs)
     ascending = np.sort(masses)
     return np.minimum(ascending.cumsum()[ascending.searchsorted(masses * (1 + 1e-9), "right") - 1], 1)

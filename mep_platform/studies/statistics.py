@@ -17,7 +17,9 @@ def preselection(counts: pl.DataFrame) -> pl.DataFrame:
     return STATISTICS.frame(
         row
         for center, muscle, sweeps, meps in counts.select("center", "muscle", "sweeps", "meps").iter_rows()
-        for row in _rows({"sweeps": sweeps, "meps": meps}, analysis="preselection", center=center, muscle=muscle)
+        for row in _rows(
+            {"sweeps": sweeps, "meps": meps}, analysis="preselection", center=center, muscle=muscle
+        )
     )
 
 
@@ -26,7 +28,12 @@ def summarize(sweeps: pl.DataFrame, features: Sequence[str]) -> pl.DataFrame:
     rows = []
     for (muscle,), own in sweeps.sort("muscle").group_by("muscle", maintain_order=True):
         for values in own.select(features):
-            found = {"count": values.count(), "mean": values.mean(), "median": values.median(), "sd": values.std()}
+            found = {
+                "count": values.count(),
+                "mean": values.mean(),
+                "median": values.median(),
+                "sd": values.std(),
+            }
             rows += _rows(found, analysis="summary", muscle=muscle, feature=values.name)
     return STATISTICS.frame(rows)
 
@@ -55,9 +62,13 @@ def compare_centers(sweeps: pl.DataFrame, features: Sequence[str]) -> pl.DataFra
                 on_patients = _t_test(*(side[feature] for side in means))
                 found = _t_test(*(side[feature] for side in pair))
                 found |= {f"patient_{name}": value for name, value in on_patients.items()}
-                tests.append(({"muscle": muscle, "feature": feature, "center": center, "versus": versus}, found))
+                tests.append(
+                    ({"muscle": muscle, "feature": feature, "center": center, "versus": versus}, found)
+                )
     tested = [found for _, found in tests if found["patient_p"] is not None]
-    for found, corrected in zip(tested, holm(np.array([found["patient_p"] for found in tested])), strict=True):
+    for found, corrected in zip(
+        tested, holm(np.array([found["patient_p"] for found in tested])), strict=True
+    ):
         found["patient_p_holm"] = corrected
     return STATISTICS.frame(row for what, found in tests for row in _rows(found, analysis="centers", **what))
 
@@ -75,7 +86,9 @@ def _t_test(*sides: pl.Series) -> dict[str, float | None]:
     if len(first) and len(second):
         found["difference"] = first.mean() - second.mean()
     if min(len(first), len(second)) >= 2 and (np.ptp(first) or np.ptp(second)):
-        moments = [moment for side in (first, second) for moment in (side.mean(), side.std(ddof=1), len(side))]
+        moments = [
+            moment for side in (first, second) for moment in (side.mean(), side.std(ddof=1), len(side))
+        ]
         found["t"], found["p"] = stats.ttest_ind_from_stats(*moments)
     return found
 

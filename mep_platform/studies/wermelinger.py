@@ -41,6 +41,7 @@ FOUR_MUSCLES = ("EXT", "APB", "TA", "AH")
 TASKS = {"four_muscles": FOUR_MUSCLES, "ext_apb": ("EXT", "APB"), "ext_ta": ("EXT", "TA")}
 TEST_SHARE = 8 / 36
 VARIANCE_KEPT = 0.95
+SUMMARIZED = ("amplitude", "peak_latency_ms", "peak_count", "area")
 QUIZ_TRACES = {"EXT": 5, "APB": 5, "TA": 5, "AH": 4}
 QUIZ_EXAMPLES = dict.fromkeys(FOUR_MUSCLES, 5)
 
@@ -127,7 +128,7 @@ def features(cohort: Cohort) -> pl.DataFrame:
 
 
 def _summary(cohort: Cohort) -> pl.DataFrame:
-    return statistics.summarize(features(cohort), ("amplitude", "peak_latency_ms", "peak_count", "area"))
+    return statistics.summarize(features(cohort), SUMMARIZED)
 
 
 def _draw_quiz(sweeps: pl.DataFrame, rng: np.random.Generator) -> tuple[Rows, Rows]:
@@ -140,7 +141,9 @@ def _draw_quiz(sweeps: pl.DataFrame, rng: np.random.Generator) -> tuple[Rows, Ro
 
     def draw(patient: str, wanted: dict[str, int]) -> Rows:
         own = [rows_where(sweeps, pl.col("patient_id") == patient, pl.col("muscle") == m) for m in wanted]
-        return np.concatenate([rng.permutation(rows)[:n] for rows, n in zip(own, wanted.values(), strict=True)])
+        return np.concatenate(
+            [rng.permutation(rows)[:n] for rows, n in zip(own, wanted.values(), strict=True)]
+        )
 
     teacher, stranger = rng.permutation(patients)[:2]
     return draw(teacher, QUIZ_EXAMPLES), draw(stranger, QUIZ_TRACES)
