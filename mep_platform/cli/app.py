@@ -12,6 +12,8 @@ from mep_platform.cli import (
     center,
     check,
     demo,
+    export,
+    features,
     forget,
     models,
     report,
@@ -44,6 +46,8 @@ for panel, commands in {
     },
     "Use it": {
         "sql": sql.sql,
+        "features": features.app,
+        "export": export.export,
         "snapshots": snapshots.app,
         "models": models.app,
         "report": report.report,

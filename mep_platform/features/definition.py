@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mep_platform.errors import UsageError
-from mep_platform.sweep import Samples
 
 MAGNITUDE = "magnitude_uv"
 """The feature whose largest value in a patient is that patient's scale."""
@@ -83,6 +82,9 @@ class FeatureSet:
         names = [feature.name for feature in self.features]
         if not all(isinstance(name, str) and name.strip() and name.isprintable() for name in names):
             return "each feature needs a printable name"
+        texts = [self.description, *(text for f in self.features for text in (f.description, f.unit))]
+        if not all(isinstance(text, str) for text in texts):
+            return "descriptions and units must be text"
         # SQL ignores case, and Polars reads the last two as patterns.
         for name, count in Counter(name.lower() for name in ["sweep_id", *names]).items():
             if count > 1 or name == "*" or (name.startswith("^") and name.endswith("$")):
@@ -99,6 +101,3 @@ class FeatureSet:
                 "parameters are recorded with each snapshot, so use finite numbers, text, booleans or lists"
             )
         return None
-
-
-__all__ = ["MAGNITUDE", "Feature", "FeatureSet", "Rule", "Samples"]

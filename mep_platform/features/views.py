@@ -13,7 +13,6 @@ PARDUZI_TIME_VERSION = 1
 RAW_VERSION = 1
 NORM_VERSION = 1
 RAW_NO_LATENCY_VERSION = responses.VERSION
-NORM_NO_LATENCY_VERSION = responses.VERSION
 
 WHOLE_SIGNAL_SKIP = 400
 """Boaro 2024 gives no window. Left in, the stimulus artifact would set NORM's scale."""

@@ -1,0 +1,110 @@
+"""`mep export`."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mep_platform.cli.common import Home, Json, SnapshotRef, out, print_json
+from mep_platform.errors import UsageError
+from mep_platform.store.layout import Layout
+
+
+class Format(StrEnum):
+    parquet = "parquet"
+    csv = "csv"
+    edf = "edf"
+
+
+_SEVERAL = "Repeat it, or use commas, for several."
+
+
+def export(
+    path: Annotated[Path, typer.Argument(help="A .parquet or .csv file; for EDF+, a new or empty folder.")],
+    chosen_format: Annotated[
+        Format | None, typer.Option("--format", help="Default: by the ending of PATH.")
+    ] = None,
+    features: Annotated[
+        list[str] | None, typer.Option(help=f"A feature set. {_SEVERAL} Default: clinical.")
+    ] = None,
+    waveforms: Annotated[bool, typer.Option("--waveforms", help="Add the samples to a table.")] = False,
+    center: Annotated[list[str] | None, typer.Option(help=f"Only this center. {_SEVERAL}")] = None,
+    muscle: Annotated[list[str] | None, typer.Option(help="Only this muscle, by its code.")] = None,
+    side: Annotated[list[str] | None, typer.Option(help="Only left, or right.")] = None,
+    stimulation: Annotated[list[str] | None, typer.Option(help="Only TES, DCS or TMS.")] = None,
+    rule: Annotated[
+        str, typer.Option(help="The preselection rule; `none` keeps sweeps without a response too.")
+    ] = "default",
+    snapshot: SnapshotRef = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    home: Home = None,
+    as_json: Json = False,
+) -> None:
+    """Write a snapshot's MEPs as a Parquet or CSV table, or as de-identified EDF+."""
+    layout, path = Layout.existing(home), path.expanduser().resolve()
+    kind = chosen_format or _format_of(path)
+    if kind is Format.edf and features:
+        raise UsageError("EDF+ holds samples, not features; leave out --features, or export a table")
+    _check_target(layout, path, kind, force)
+
+    from mep_platform.pipeline import datasets, export_tables
+
+    selection = datasets.select(
+        layout,
+        snapshot,
+        center=center and _split(center),
+        muscle=muscle and _split(muscle),
+        side=side and _split(side),
+        stimulation=stimulation and _split(stimulation),
+        rule=None if rule == "none" else rule,
+    )
+    if kind is Format.edf:
+        from mep_platform.pipeline.export_edf import write_edf_folder
+
+        write_edf_folder(selection, path)
+    else:
+        known = selection.snapshot.manifest.feature_sets
+        names = datasets.known_names("feature set", _split(features or ["clinical"]), known)
+        write = export_tables.write_csv if kind is Format.csv else export_tables.write_parquet
+        write(selection, path, names, waveforms=waveforms)
+
+    sweeps, snapshot_id, simulated = len(selection.sweeps), selection.snapshot.id, selection.simulated
+    if as_json:
+        print_json(
+            {
+                "path": path,
+                "format": kind,
+                "snapshot_id": snapshot_id,
+                "sweeps": sweeps,
+                "simulated": simulated,
+            }
+        )
+    else:
+        remark = " They include simulated data." if simulated else "" if sweeps else " None matched."
+        out.print(f"Wrote {sweeps:,} sweeps of snapshot {snapshot_id} to {path}.{remark}")
+
+
+def _split(options: Iterable[str]) -> list[str]:
+    return [name.strip() for option in options for name in option.split(",")]
+
+
+def _format_of(path: Path) -> Format:
+    if (ending := path.suffix[1:].lower()) not in (Format.parquet, Format.csv):
+        raise UsageError("name a .parquet or .csv file, or a folder with `--format edf`")
+    return Format(ending)
+
+
+def _check_target(layout: Layout, path: Path, kind: Format, force: bool) -> None:
+    if any(path.is_relative_to(own.resolve()) for own in (layout.centers, layout.parts, layout.private)):
+        raise UsageError(f"{path} lies among the workspace's own data; export to somewhere else")
+    if not path.exists():
+        return
+    if kind is Format.edf:
+        if not path.is_dir() or any(path.iterdir()):
+            raise UsageError(f"{path} exists; EDF+ is written to a new or empty folder")
+    elif not path.is_file():
+        raise UsageError(f"{path} is not a file; name the file to write, such as meps.{kind}")
+    elif not force:
+        raise UsageError(f"{path} exists; add --force to replace it")
