@@ -16,6 +16,7 @@ from mep_platform.cli import (
     features,
     forget,
     models,
+    quiz,
     report,
     run,
     simulate,
@@ -53,6 +54,7 @@ for panel, commands in {
         "report": report.report,
         "check": check.check,
         "study": study.study,
+        "quiz": quiz.app,
     },
     "Look after it": {"verify": upkeep.verify, "clean": upkeep.clean, "forget": forget.forget},
 }.items():
