@@ -8,39 +8,45 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from mep_platform.sweep import SAMPLES, SAMPLES_PER_MS, Samples
+from mep_platform.features import responses
+from mep_platform.sweep import DURATION_MS, SAMPLES, SAMPLES_PER_MS, Samples
 
-VERSION = 1
+VERSION = 1 + responses.VERSION
 
 Array: TypeAlias = NDArray[np.float64]
 
 TRAITS = (
-    "latency_ms",
+    "onset_ms",
     "log_mean_frequency",
-    "log_low_frequency",
     "log_high_frequency",
+    "log_top_frequency",
+    "log_bandwidth",
     "log_rise",
-    "log_core",
     "log_duration",
-    "log_effective_duration",
 )
-"""Few, smooth and near enough to normal for a density to be fitted on a few dozen patients."""
+"""Few, smooth and near enough to normal for a density to be fitted on a few dozen patients.
+
+The spectrum is described by its upper edge, which the motor units' own briskness sets. Its peak moves with
+how they happen to overlap, and its lower edge with the amplifier.
+"""
 
 _THINNING = 5
 _PER_MS = SAMPLES_PER_MS // _THINNING
 _TIME_MS = (np.arange(SAMPLES // _THINNING) + 0.5) / _PER_MS
 _FFT_LENGTH = 512
 _HZ = fft.rfftfreq(_FFT_LENGTH, 1e-3 / _PER_MS)
+_LOG_HZ = np.log(_HZ + 20)
 _LOW_PASS = 1 / np.sqrt(1 + (_HZ / 900) ** 8)
+"""Narrower than any center's amplifier, so that all look alike."""
+_ABOVE_NOISE = 1 / (1 + (_HZ / 500) ** 6)
+_FADE_IN_MS, _FADE_OUT_MS = 1.5, 3.0
 _ENERGY_SHARES = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98)
 _POWER_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
-_OUTLINE_MS = np.arange(-3, 21, 1.0)
+_OUTLINE_MS = np.arange(-1, 23, 1.0)
 _LAGS = (2, 4, 6, 8, 11, 14, 18, 23, 29, 36)
-_RIDGE = np.diag([1, 10, 100, 100, 100, 100, 30, 30, 30])
 _CHUNK = 256
 _TINY = 1e-12
 
@@ -69,46 +75,16 @@ def describe(samples_uv: Samples, artifact_ms: ArrayLike) -> Shapes:
     return Shapes(np.vstack([c.traits for c in chunks]), np.vstack([c.details for c in chunks]))
 
 
-def _response(samples_uv: Samples, start_ms: Array) -> Array:
-    """The response alone: at 4 kHz, with a peak of one, and zero where there is only background."""
-    thinned = samples_uv.reshape(-1, len(_TIME_MS), _THINNING).mean(axis=2, dtype=np.float64)
-    since_ms = _TIME_MS - 0.5 / _PER_MS - start_ms[:, None]
-    seen = since_ms >= 0
-    trace = _without_background(_unit_peak(np.where(seen, thinned, 0)), since_ms)
-    trace = fft.irfft(fft.rfft(trace, _FFT_LENGTH) * _LOW_PASS)[:, : len(_TIME_MS)]
-    power = uniform_filter1d(trace**2, 3 * _PER_MS)
-    peak = power.max(axis=1, keepdims=True)
-    threshold = np.clip(8 * _quiet_level(power, seen), 0.004 * peak, 0.4 * peak)
-    active = maximum_filter1d(power > threshold, 2 * _PER_MS + 1).astype(np.float64)
-    return _unit_peak(trace * uniform_filter1d(active, _PER_MS + 1))
-
-
-def _without_background(trace: Array, since_ms: Array) -> Array:
-    """Subtract offset, drift, mains hum and the artifact's tail, fitted where the sweep is quiet."""
-    seen = since_ms >= 0
-    turns = 2e-3 * np.pi * _TIME_MS
-    hum = [wave(hz * turns) for hz in (50, 60) for wave in (np.sin, np.cos)]
-    terms = np.empty((len(trace), 9, len(_TIME_MS)))
-    terms[:, :6] = [np.ones_like(turns), _TIME_MS / 50 - 1, *hum]
-    terms[:, 6] = np.exp(-np.abs(since_ms) / 12)
-    terms[:, 7] = terms[:, 6] ** 3
-    terms[:, 8] = terms[:, 7] ** 3
-    weight = seen * 30.0
-    for _ in range(3):
-        weighted = terms * weight[:, None]
-        normal = weighted @ terms.transpose(0, 2, 1) + _RIDGE
-        amounts = np.linalg.solve(normal, weighted @ trace[:, :, None])
-        residual = (trace - (amounts.transpose(0, 2, 1) @ terms)[:, 0]) * seen
-        power = uniform_filter1d(residual**2, 5 * _PER_MS)
-        weight = seen / (power + 2 * _quiet_level(power, seen) + 1e-6)
-    return residual
-
-
-def _quiet_level(power: Array, seen: NDArray[np.bool_]) -> Array:
-    """The power that 30% of the seen part stays under: a response seldom fills the rest."""
-    ordered = np.sort(np.where(seen, power, power.max(axis=1, keepdims=True))[:, ::4], axis=1)
-    rank = (0.3 * seen[:, ::4].sum(axis=1, keepdims=True)).astype(np.intp)
-    return np.abs(np.take_along_axis(ordered, rank, axis=1))
+def _response(samples_uv: Samples, artifact_ms: Array) -> Array:
+    """The response alone, at 4 kHz and with a peak of one; the whole cleaned sweep where there is none."""
+    located = responses.locate(samples_uv, artifact_ms)
+    onset_ms = located.onset[:, None] / SAMPLES_PER_MS
+    stop_ms = np.where(located.found, located.stop / SAMPLES_PER_MS, DURATION_MS)[:, None]
+    # A sudden cut would add high frequencies of its own.
+    gate = 1 + np.minimum((_TIME_MS - onset_ms) / _FADE_IN_MS, (stop_ms - _TIME_MS) / _FADE_OUT_MS)
+    thinned = located.cleaned_uv.reshape(-1, len(_TIME_MS), _THINNING).mean(axis=2, dtype=np.float64)
+    spectrum = fft.rfft(thinned * gate.clip(0, 1), _FFT_LENGTH)
+    return _unit_peak(fft.irfft(spectrum * _LOW_PASS)[:, : len(_TIME_MS)])
 
 
 def _unit_peak(trace: Array) -> Array:
@@ -119,30 +95,32 @@ def _describe(response: Array) -> Shapes:
     spectrum = fft.rfft(response, _FFT_LENGTH)
     power = np.abs(spectrum) ** 2 + _TINY
     power /= power.sum(axis=1, keepdims=True)
-    envelope = _unit_peak(np.abs(fft.ifft(spectrum, _FFT_LENGTH))[:, : len(_TIME_MS)])
-    energy = envelope**2 + _TINY
-
-    times_ms = _quantiles(energy, _ENERGY_SHARES) / _PER_MS
     log_hz = np.log(_quantiles(power, _POWER_SHARES) * _HZ[1] + 5)
-    log_mean_hz = power @ np.log(_HZ + 20)
-    latency_ms = _quantiles(response**2 + _TINY, (0.05,))[:, 0] / _PER_MS
-    spans_ms = [times_ms[:, last] - times_ms[:, first] for first, last in ((1, 3), (2, 4), (1, 5))]
-    effective_ms = energy.sum(axis=1) ** 2 / (energy**2).sum(axis=1) / _PER_MS
-    log_spans = np.log(np.column_stack([*spans_ms, effective_ms]) + 0.5)
-    traits = np.column_stack([latency_ms, log_mean_hz, log_hz[:, 1], log_hz[:, 5], log_spans])
+    magnitude = np.sqrt(power) * _ABOVE_NOISE
+    magnitude /= magnitude.sum(axis=1, keepdims=True)
+    log_mean_hz = magnitude @ _LOG_HZ
+    log_bandwidth = np.log(magnitude @ _LOG_HZ**2 - log_mean_hz**2) / 2
 
-    first_lobe = np.argmax(np.abs(response) >= 0.5, axis=1)[:, None]
+    size, slope = np.abs(response), np.diff(response, axis=1)
+    # The level finds a slow start and the slope a brisk one. Their mean is steadier than either.
+    onset_ms = (np.argmax(size > 0.05, axis=1) + _quantiles(slope**2 + _TINY, (0.004,))[:, 0]) / 2 / _PER_MS
+    rise_ms = np.maximum(np.argmax(size > 0.2, axis=1) / _PER_MS - onset_ms, 0)
+    duration_ms = size.sum(axis=1) ** 2 / ((size**2).sum(axis=1) + _TINY) / _PER_MS
+    log_spans = np.log(np.column_stack([rise_ms, duration_ms]) + 1)
+    traits = np.column_stack([onset_ms, log_mean_hz, log_hz[:, -2:], log_bandwidth, log_spans])
+
+    envelope = _unit_peak(np.abs(fft.ifft(spectrum, _FFT_LENGTH))[:, : len(_TIME_MS)])
+    times_ms = _quantiles(envelope**2 + _TINY, _ENERGY_SHARES) / _PER_MS
+    first_lobe = np.argmax(size >= 0.5, axis=1)[:, None]
     upright = response * np.sign(np.take_along_axis(response, first_lobe, axis=1))
-    outline_at = (latency_ms[:, None] + _OUTLINE_MS) * _PER_MS
+    outline_at = (onset_ms[:, None] + _OUTLINE_MS) * _PER_MS
     strong = envelope[:, 1:] > 0.2
-    slope = np.diff(response, axis=1)
     details = np.column_stack(
         [
             traits[:, 1:],
-            log_hz,
-            log_hz[:, 5] - log_hz[:, 1],
+            log_hz[:, :-2],
             log_spans + log_mean_hz[:, None],
-            times_ms - latency_ms[:, None],
+            times_ms - onset_ms[:, None],
             fft.irfft(power)[:, _LAGS] * _FFT_LENGTH / 2,
             ((response[:, 1:] * response[:, :-1] < 0) & strong).sum(axis=1),
             ((slope[:, 1:] * slope[:, :-1] < 0) & strong[:, 1:]).sum(axis=1),

@@ -8,12 +8,12 @@ delays and filters. It is unknown for a new patient, and is integrated out.
 
 from dataclasses import dataclass, fields
 from functools import cache
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from mep_platform.features.shape import TRAITS, Array
 from mep_platform.learning.cohort import Cohort
@@ -24,13 +24,15 @@ TAIL = 6.0
 """Degrees of freedom of the Student densities: odd channels are common."""
 
 _LATENCY = np.eye(len(TRAITS))[0]
-_BRISKNESS = np.array([0, 1, 1, 1, -1, -1, -1, -1.0])
+_BRISKNESS = np.array([0, 1, 1, 1, 0, -1, -1.0])
 # Two or three centers cannot show how far the next one will lie, so this much is always allowed.
 _UNSEEN_CENTER = (
     3.0**2 * np.outer(_LATENCY, _LATENCY)
     + 0.1**2 * np.outer(_BRISKNESS, _BRISKNESS)
     + 0.06**2 * np.diag(1 - _LATENCY)
 )
+_UNSEEN_HABITS = np.diag(np.where(_LATENCY, 0.5, 0.03) ** 2)
+"""Likewise for each channel: the next center will place its electrodes in its own way."""
 _STRETCH_SD = 0.06
 """A taller patient's latencies lie further apart, by about this share."""
 _USUAL_SPREAD = np.diag(np.where(_LATENCY, 1.5, 0.15) ** 2)
@@ -119,7 +121,7 @@ class Population:
         return cls(
             means,
             effects.T @ effects / len(effects) + _UNSEEN_CENTER,
-            _covariances(deviations, label, trust, len(means)),
+            _covariances(deviations, label, trust, len(means)) + _UNSEEN_HABITS,
             _covariances(jitter, muscle[repeated], jitter_weight, len(means)),
         )
 
@@ -171,9 +173,10 @@ def student(distance: NDArray[Any]) -> NDArray[Any]:
 @cache
 def _factor_draws() -> Array:
     """Standard normal points, spread evenly by steps of irrational length."""
-    steps = np.sqrt([5, 2, 3, 7, 11, 13, 17, 19, 23])
+    steps = np.sqrt([5, 2, 3, 7, 11, 13, 17, 19])
     points = np.outer(np.arange(1, _DRAWS // 2 + 1), steps) % 1
-    return np.vstack([ndtri(points), -ndtri(points)])
+    normal = np.vectorize(NormalDist().inv_cdf)(points)
+    return np.vstack([normal, -normal])
 
 
 def _normalised(values: NDArray[Any]) -> NDArray[Any]:

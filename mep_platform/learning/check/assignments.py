@@ -9,7 +9,6 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from mep_platform.features.shape import TRAITS, Array
 from mep_platform.learning.population import TAIL, Codes, Population, student
@@ -51,8 +50,9 @@ def weigh(population: Population, traits: Array, responses: Codes, labels: Codes
         best = max(scores, key=scores.__getitem__)
     chosen = np.eye(muscles)[np.array(list(scores))]
     _, distances, factors = evidence.fit(np.array([best]))
+    odds = np.exp(np.array(list(scores.values())) - scores[best])
     return Weighing(
-        probabilities=np.tensordot(softmax(list(scores.values())), chosen, 1),
+        probabilities=np.tensordot(odds / odds.sum(), chosen, 1),
         misfit=distances.reshape(-1, muscles).min(axis=1),
         patient_misfit=float((factors**2).sum()),
     )
