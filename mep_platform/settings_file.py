@@ -105,7 +105,7 @@ def _escaped_by_accident(value: Any, at: Location = ()) -> Iterator[Location]:
 def _explain(detail: Mapping[str, Any], model: type[BaseModel]) -> str:
     at, kind = detail["loc"], detail["type"]
     key = _key(at)
-    if len(at) > 1 and key in model.model_fields and key not in _keys_beside(at, model):
+    if at and key != at[0] and key in model.model_fields and key not in _keys_beside(at, model):
         return f"`{key}` stands below [{at[0]}], so it counts as part of that table; move it above"
     if kind == "extra_forbidden":
         known = _keys_beside(at, model)

@@ -42,7 +42,7 @@ SCALE = Expectation(
     SMALLEST_RESPONSE_UV,
     LARGEST_RESPONSE_UV,
     "Large sweeps measure about {value:,.10g} µV peak to peak",
-    "This looks like a 1,000-fold unit error: check the files' headers, and `unit` in center.toml.",
+    "Unless no sweep holds a response, this is a unit error: check the headers, and `unit` in center.toml.",
     mostly=0.6,
     blocking=True,
 )

@@ -14,21 +14,24 @@ MIN_PATIENTS = 3
 
 _AMPLIFIER_NOISE_UV = 2.0
 """No electrode on a patient records less than this, peak to peak."""
+_CLEAR_RESPONSE_UV = 50.0
 _MEASURES = ("onset_latency_ms", "amplitude_uv", "main_frequency_hz")
 
 
 def by_patient(sweeps: pl.DataFrame) -> pl.DataFrame:
     """`large_sweep_uv`: the 95th percentile of peak-to-peak size, whether or not a sweep was kept."""
     size = pl.col("peak_to_peak_uv")
-    large, quiet = size.quantile(0.95), size.quantile(0.1)
-    # A patient who never responds leaves ordinary noise, which says nothing of the unit.
-    only_noise = (large < SMALLEST_RESPONSE_UV) & (quiet >= _AMPLIFIER_NOISE_UV)
+    large = pl.col("large_sweep_uv")
+    # A patient who never responds leaves ordinary noise, which says nothing of the unit. Responses of
+    # millivolts read as microvolts are that size too, so another patient must show a true response.
+    noise_sized = (large < SMALLEST_RESPONSE_UV) & (pl.col("quiet_uv") >= _AMPLIFIER_NOISE_UV)
+    only_noise = noise_sized & (large.max() >= _CLEAR_RESPONSE_UV)
     return (
         sweeps.filter(size > 0, size.is_finite())
         .group_by("patient_id")
-        .agg(large_sweep_uv=pl.when(~only_noise).then(large).cast(pl.Float64))
-        .select("large_sweep_uv")
-        .drop_nulls()
+        .agg(large_sweep_uv=size.quantile(0.95).cast(pl.Float64), quiet_uv=size.quantile(0.1))
+        .filter(~only_noise)
+        .select(large)
     )
 
 
