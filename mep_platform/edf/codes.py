@@ -49,7 +49,7 @@ NO_RECORDS = Code("no-records", "error", "The file has a header but not one whol
 OVER_LIMIT = Code(
     "over-limit",
     "error",
-    "The file is past a limit on size, signals, records or annotations.",
+    "The file is past a limit on size, signals, records, annotations or stimuli.",
     "Export the recording in parts, or with fewer signals.",
 )
 RECORD_TIMES_UNKNOWN = Code(

@@ -40,7 +40,7 @@ def suits(path: Path, header: Header) -> bool:
 def read_digital(
     path: Path, header: Header, spans: Sequence[tuple[int, int, int]]
 ) -> list[NDArray[np.int32]] | None:
-    """The samples of each (signal, start, stop), or None if pyedflib refuses the file or may have changed them."""
+    """The samples of each (signal, start, stop), or None if pyedflib refuses or may have changed them."""
     import pyedflib
 
     pieces = [np.empty(stop - start, np.int32) for _, start, stop in spans]

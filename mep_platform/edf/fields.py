@@ -6,16 +6,17 @@ import re
 _PADDING = b" \0\t\r\n"
 _STANDARD_INTEGER = re.compile(rb"[+-]?\d+ *")
 _STANDARD_REAL = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)? *")
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?:(,)\d{3}\.\d*|(\.)\d{3},\d*|(['’])\d{3}(?:[.,]\d*)?)")
+_GROUPED = re.compile(r"[+-]?\d{1,3}(?:(,)\d{3}\.\d*|(\.)\d{3},\d*|(['’ ])\d{3}(?:[.,]\d*)?)")
 _CUT_EXPONENT = re.compile(rb"\S{5}[eE][+-]0")
-_THOUSANDS_OR_DECIMALS = re.compile(rb"[+-]?\d{1,3},000")
-_CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA1)], " ")
+_THOUSANDS_OR_DECIMALS = re.compile(rb"[+-]?[1-9]\d{0,2},000")
+# 0x1A stands for a character that the writer could not encode.
+_CONTROLS = dict.fromkeys([*range(0x20), *range(0x7F, 0xA1)], " ") | {0x1A: "?", 0x202F: " "}
 _UTF8_LEADS = b"\xc2\xc3\xce"
 
 
 def decode(raw: bytes) -> str:
     """UTF-8 where the bytes are that, else Latin-1 as Windows extends it."""
-    for encoding in ("utf-8", "cp1252"):
+    for encoding in ("utf-8-sig", "cp1252"):
         try:
             return raw.decode(encoding)
         except UnicodeDecodeError:
@@ -42,11 +43,16 @@ def real(field: bytes) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def integer(field: bytes) -> int | None:
+def integer(field: bytes, *, doubtful: bool = False) -> int | None:
+    """With `doubtful`, the caller has another way to tell whether `7,000` is seven."""
     value = real(field)
-    if value is None or not value.is_integer() or _THOUSANDS_OR_DECIMALS.fullmatch(field.strip(_PADDING)):
+    if value is None or not value.is_integer():
         return None
-    return int(value)
+    return int(value) if doubtful or not may_be_thousands(field) else None
+
+
+def may_be_thousands(field: bytes) -> bool:
+    return _THOUSANDS_OR_DECIMALS.fullmatch(field.strip(_PADDING)) is not None
 
 
 def is_standard(field: bytes, *, whole: bool) -> bool:

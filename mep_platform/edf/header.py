@@ -74,6 +74,8 @@ def read_header(stream: BinaryIO, size: int) -> Header:
     sample_bytes = _sample_bytes(sections, size)
     record_bytes = sum(counts) * sample_bytes
     data_start = _data_start(sections, size, record_bytes)
+    if size - data_start != (claimed or 0) * record_bytes:
+        _refuse_doubtful_counts(sections)
 
     labels = [fields.text(signal["label"]) for signal in sections.signals]
     ordinary = [not _ANNOTATION_LABEL.fullmatch(label) for label in labels]
@@ -148,6 +150,16 @@ def _data_start(sections: Sections, size: int, record_bytes: int) -> int:
     return (exact or whole)[0]
 
 
+def _refuse_doubtful_counts(sections: Sections) -> None:
+    """`2,000` is read as two only where the file's length agrees."""
+    if any(fields.may_be_thousands(signal["samples per record"]) for signal in sections.signals):
+        raise EdfError(
+            codes.HEADER_DAMAGED(
+                "a comma in the samples per record may mark decimals or thousands; export the file again"
+            )
+        )
+
+
 def _record_duration(field: bytes, *, needed: bool) -> float:
     duration = fields.real(field)
     if duration is not None and _DURATIONS_S[0] <= duration <= _DURATIONS_S[1]:
@@ -156,7 +168,7 @@ def _record_duration(field: bytes, *, needed: bool) -> float:
         return 0.0
     raise EdfError(
         codes.HEADER_DAMAGED(
-            "the header gives no usable record duration, so the sampling rate is unknown; export the file again"
+            "the header gives no usable record duration, and so no sampling rate; export the file again"
         )
     )
 

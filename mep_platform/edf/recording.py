@@ -37,7 +37,7 @@ class Recording:
 
 
 def read_edf(path: str | Path) -> Recording:
-    """Read an EDF, EDF+ or BDF file, repairing what is unambiguous. Raises `EdfError` if that is not enough."""
+    """Read an EDF, EDF+ or BDF file, repairing what is unambiguous. Raises `EdfError` otherwise."""
     with open_edf(path) as file:
         header, timeline = file.header, file.timeline
         records = len(timeline.record_onsets_s)

@@ -46,7 +46,7 @@ class Sections:
     """Bytes from the start of the file to the end of the last field."""
 
     def samples_per_record(self) -> list[int]:
-        counts = [fields.integer(signal["samples per record"]) for signal in self.signals]
+        counts = [fields.integer(signal["samples per record"], doubtful=True) for signal in self.signals]
         usable = [count for count in counts if count is not None and 0 <= count < 10**8]
         if len(usable) < len(counts) or not any(usable):
             raise EdfError(
@@ -56,7 +56,7 @@ class Sections:
 
     def claimed_records(self) -> int | None:
         """None where the device left the count open, as -1, 0 or blank."""
-        count = fields.integer(self.fixed["record count"])
+        count = fields.integer(self.fixed["record count"], doubtful=True)
         return count if count and 0 < count < 10**8 else None
 
     def spare_bytes(self, size: int) -> int:
@@ -78,12 +78,20 @@ def read_sections(stream: BinaryIO, size: int) -> Sections:
         return sections
     if by_characters := _split_by_characters(stream):
         return by_characters
-    # An overlong field pushes the rest along. Padded numbers still parse, but every sample would be wrong.
-    stream.seek(sections.length)
-    pushed = all(signal["samples per record"].startswith(b" ") for signal in sections.signals)
-    if pushed and not stream.read(min(spare, 8)).strip(b" "):
-        raise EdfError(codes.HEADER_DAMAGED(f"the header is longer than it says: {_SHIFTED}"))
+    if _is_shifted(stream, sections, spare):
+        raise EdfError(codes.HEADER_DAMAGED(f"the header is not as long as it says: {_SHIFTED}"))
     return sections
+
+
+def _is_shifted(stream: BinaryIO, sections: Sections, spare: int) -> bool:
+    """A field of the wrong width moves the rest. Padded numbers still parse, but no sample is right."""
+    if not all(signal["samples per record"].startswith(b" ") for signal in sections.signals):
+        return False
+    stream.seek(sections.length)
+    padding_among_samples = not stream.read(min(spare, 8)).strip(b" ")
+    last = sections.signals[-1]["reserved"]
+    samples_among_padding = last.startswith(b" " * 24) and not last.endswith(b" ")
+    return padding_among_samples or samples_among_padding
 
 
 def _check_version(field: bytes) -> None:

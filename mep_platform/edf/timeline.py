@@ -16,6 +16,7 @@ from mep_platform.findings import Finding
 
 # Devices round record onsets, some to the millisecond.
 _ROUNDING_S = 0.001 + 1e-9
+_LONGEST_SHIFT = 8
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Timeline:
 
 
 def gaps_s(onsets_s: NDArray[np.float64], duration_s: float) -> NDArray[np.float64]:
-    """The time from each record's end to the next one's start: 0 where they join, negative where they overlap."""
+    """From each record's end to the next one's start: 0 where they join, negative where they overlap."""
     gaps = onsets_s[1:] - onsets_s[:-1] - duration_s
     gaps[np.abs(gaps) <= min(_ROUNDING_S, duration_s / 4)] = 0
     return gaps
@@ -52,9 +53,9 @@ def read_timeline(stream: BinaryIO, header: Header) -> Timeline:
         )
 
     scan = scan_annotations(stream, header, whole)
+    _distrust_shifted_records(header, scan)
     count = _count_timed_records(header, scan)
     onsets = _complete_onsets(header, scan.record_onsets_s[:count])
-    # A cut file's last annotations may be gone, but those of the records that are kept all count.
     kept = sorted(
         (entry for entry in scan.annotations if entry[0] < count), key=lambda entry: entry[1].onset_s
     )
@@ -80,6 +81,16 @@ def _count_untimed_records(stream: BinaryIO, header: Header, whole: int) -> int:
     end = claimed * header.record_bytes
     beyond = read_exactly(stream, header.data_start + end, min(header.data_bytes - end, CHUNK_BYTES))
     return whole if beyond.strip(beyond[:1]) else claimed
+
+
+def _distrust_shifted_records(header: Header, scan: AnnotationScan) -> None:
+    """A byte lost or gained in transfer may leave later time stamps readable, but not the samples."""
+    spare = header.data_bytes % header.record_bytes
+    # A writer that displaces every stamp has a habit, unless the length is off by just such a shift.
+    habit = scan.displaced.all() and min(spare, header.record_bytes - spare) > _LONGEST_SHIFT
+    if spare and not habit:
+        scan.record_onsets_s[scan.displaced] = np.nan
+        scan.garbled[scan.displaced] = True
 
 
 def _count_timed_records(header: Header, scan: AnnotationScan) -> int:
@@ -143,13 +154,15 @@ def _count_findings(header: Header, count: int) -> Iterator[Finding]:
         )
         yield codes.RECORDS_LOST(f"only {count:,} of the records that the header counts are whole; {cause}")
     elif spare:
-        yield codes.TRAILING_BYTES(f"{spare:,} bytes after the last whole record are ignored")
+        room = spare // header.record_bytes
+        doubt = f"; they have room for {room:,} more" if room else ""
+        yield codes.TRAILING_BYTES(f"{spare:,} bytes after the last whole record are ignored{doubt}")
 
 
 def _scan_findings(scan: AnnotationScan, count: int) -> Iterator[Finding]:
     if garbled := np.count_nonzero(scan.garbled[:count]):
         yield codes.ANNOTATIONS_LOST(f"annotations are partly unreadable in {garbled:,} of {count:,} records")
-    if respelled := np.count_nonzero(scan.respelled[:count]):
+    if respelled := np.count_nonzero((scan.respelled | scan.displaced)[:count]):
         yield codes.ANNOTATIONS_REPAIRED(
             f"annotations are oddly written in {respelled:,} of {count:,} records"
         )

@@ -1,4 +1,4 @@
-"""From a file to stored sweeps: 100 ms of each usable channel after each stimulus, in microvolts at 20 kHz."""
+"""From a file to sweeps: 100 ms of each usable channel after each stimulus, in microvolts at 20 kHz."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -9,16 +9,21 @@ from mep_platform.edf.codes import SCALE_UNUSABLE, EdfError, name_channels
 from mep_platform.edf.header import Header, SignalHeader
 from mep_platform.findings import Code, Finding
 from mep_platform.ingest import cutting_codes as codes
-from mep_platform.ingest.units import is_other_quantity, is_unstated, voltage_unit
+from mep_platform.ingest.units import MICROVOLTS, is_other_quantity, is_unstated, voltage_unit
 
 # A little under 1 kHz, since some amplifiers' "1 kHz" is 976.6 Hz.
 SLOWEST_HZ = 900
-FASTEST_HZ = 1_000_000
+FASTEST_HZ = 250_000
+_COARSEST_STEP_UV = 50
 
 _NOT_EMG = (codes.CHANNEL_NOT_EMG, "skipped: not a voltage")
-_BAD_RATE = (codes.RATE_UNUSABLE, f"left out: the sampling rate is not between {SLOWEST_HZ} Hz and 1 MHz")
+_BAD_RATE = (
+    codes.RATE_UNUSABLE,
+    f"left out: the sampling rate is not between {SLOWEST_HZ} Hz and {FASTEST_HZ // 1_000} kHz",
+)
 _NO_UNIT = (codes.UNIT_UNKNOWN, "left out: the header gives no unit; set `unit` in center.toml")
 _ODD_UNIT = (codes.UNIT_UNKNOWN, "left out: the unit is not a known spelling of V, mV or µV")
+_COARSE = (codes.UNIT_DOUBTFUL, f"may have a wrong unit: one digital step is over {_COARSEST_STEP_UV} µV")
 _UNIT_SET = (codes.UNIT_FROM_SETTINGS, "read in the center's `unit`: the header gives none")
 
 
@@ -42,6 +47,8 @@ def choose_channels(header: Header, default_unit: str | None) -> tuple[tuple[Cha
         unit, remark = _judge(signal, default_unit)
         if unit:
             channels.append(Channel(index, label, signal.rate_hz, unit))
+            if abs(signal.scale.gain) * MICROVOLTS[unit] > _COARSEST_STEP_UV:
+                remarks[_COARSE].append(index)
         if remark:
             remarks[remark].append(index)
     findings = [code(f"{name_channels(indices)} {text}") for (code, text), indices in remarks.items()]

@@ -6,7 +6,8 @@ NO_STIMULI = Code(
     "no-stimuli",
     "error",
     "No annotation marks a stimulus and the records do not look like sweeps: it may be free-running EMG.",
-    'In center.toml, set `stimulus_pattern` to match the marks, or `layout = "records"` if each record is a sweep.',
+    'Set `stimulus_pattern` to match a mark that `mep inspect` lists, or `layout = "records"` if each record '
+    "is a sweep.",
 )
 RECORDS_OVERLAP = Code(
     "records-overlap",
@@ -48,7 +49,25 @@ STIMULUS_UNMARKED = Code(
     "stimulus-unmarked",
     "warning",
     "Each record is a sweep, but only some have a stimulus mark. The others are cut at `stimulus_offset_ms`.",
-    "Check that `stimulus_offset_ms` is where the stimulus lies, and that `stimulus_pattern` matches no notes.",
+    "Check that the stimulus lies at `stimulus_offset_ms`, and that `stimulus_pattern` matches no notes.",
+)
+RECORD_UNMARKED = Code(
+    "record-unmarked",
+    "error",
+    "Most records mark their stimulus some way in, but a few mark none. Those are left out.",
+    "If they are sweeps too, set `stimulus_offset_ms` in center.toml to where the stimulus lies.",
+)
+UNIT_DOUBTFUL = Code(
+    "unit-doubtful",
+    "warning",
+    "One digital step of a channel is over 50 µV, too coarse for an MEP. Its unit is used, but may be wrong.",
+    "Compare an amplitude with the device's. An exporter that drops the µ of µV writes volts: export as uV.",
+)
+STIMULUS_NOTE = Code(
+    "stimulus-note",
+    "info",
+    "Among plain stimulus marks are annotations such as `Stim intensity: 80 mA`. They start no sweep.",
+    "None. If they are stimuli too, set a `stimulus_pattern` of your own: all that it matches counts.",
 )
 SWEEP_PADDED = Code(
     "sweep-padded",

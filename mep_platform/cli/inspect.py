@@ -1,0 +1,123 @@
+"""`mep inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mep_platform.cli.common import Home, Json, out, print_json, print_table
+from mep_platform.errors import UsageError, unknown
+
+if TYPE_CHECKING:
+    from mep_platform.ingest.settings import CenterSettings
+
+_TEXTS_SHOWN = 15
+_LAYOUTS = {
+    "records": "one record a stimulus",
+    "single": "one file a sweep",
+    "continuous": "continuous, with stimulus marks",
+}
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="An EDF or BDF file, which is only read.")],
+    center: Annotated[
+        str | None,
+        typer.Option(help="Use this center's settings. Default: those of the center that the file lies in."),
+    ] = None,
+    home: Home = None,
+    as_json: Json = False,
+) -> None:
+    """Show what a file holds and how it would be cut. Exits with 1 if it would be refused."""
+    from mep_platform.ingest.inspection import inspect_file
+    from mep_platform.ingest.sources import readable_path
+
+    name = readable_path(str(file))
+    if not file.exists() or file.is_dir():
+        raise UsageError(f"{name} is not a file. To preview a folder, use `mep center add --dry-run`.")
+    center, settings = _settings(file, center, home)
+    found = {"file": name, "center": center, **inspect_file(file, settings)}
+    if as_json:
+        print_json(found)
+    else:
+        _print(found)
+    if found["status"] == "refused":
+        raise typer.Exit(1)
+
+
+def _settings(file: Path, center: str | None, home: Path | None) -> "tuple[str | None, CenterSettings]":
+    from mep_platform.errors import SettingsError
+    from mep_platform.ingest.settings import CenterSettings, load_center_settings
+    from mep_platform.store.layout import Layout
+
+    workspace = Layout.at(home)
+    names = workspace.center_names()
+    if center is not None:
+        if center not in names:
+            raise unknown("center", center, names)
+        return center, load_center_settings(workspace.centers / center)
+    places = (file.absolute(), file.resolve())
+    for name in names:
+        folder = workspace.centers / name
+        try:
+            settings = load_center_settings(folder)
+        except SettingsError:
+            if any(place.is_relative_to(folder) for place in places):
+                raise
+            continue
+        if any(place.is_relative_to(settings.root(folder).resolve()) for place in places):
+            return name, settings
+    return None, CenterSettings()
+
+
+def _print(found: dict[str, Any]) -> None:
+    settings = f"the settings of center {found['center']}" if found["center"] else "default settings"
+    out.print(f"{found['file']}, with {settings}")
+    if found["format"]:
+        out.print(
+            f"{found['format']}. Records: {found['records']:,} of {found['record_duration_s']:g} s. "
+            f"Gaps between them: {found['gaps']:,}."
+        )
+    if found["channels"]:
+        print_table(
+            ("channel", "label", "unit", "rate (Hz)", "lead", "sweeps", "largest (µV)"),
+            [
+                (*(row[key] for key in ("channel", "label", "unit", "rate_hz")), _lead(row), *_yield(row))
+                for row in found["channels"]
+            ],
+        )
+    if texts := found["annotations"]:
+        print_table(
+            ("annotation", "count", "matches stimulus_pattern"),
+            [
+                (_printable(row["text"]), row["count"], "yes" if row["matches"] else "")
+                for row in texts[:_TEXTS_SHOWN]
+            ],
+        )
+        if len(texts) > _TEXTS_SHOWN:
+            out.print(f"... and {len(texts) - _TEXTS_SHOWN:,} more; --json lists them all.")
+    for finding in found["findings"]:
+        out.print(f"{finding['severity']} {finding['code']}: {finding['message']}")
+    if found["status"] == "refused":
+        out.print("Refused: it gives no sweeps.")
+    else:
+        kinds = ", ".join(f"{kind} {count:,}" for kind, count in found["stimulations"].items())
+        out.print(
+            f"Layout: {_LAYOUTS[found['layout']]}. Stimuli: {found['stimuli']:,} ({kinds}). "
+            f"Sweeps: {found['sweeps']:,}."
+        )
+
+
+def _lead(channel: dict[str, Any]) -> str:
+    if channel["ignored"]:
+        return "ignored"
+    return " ".join(filter(None, (channel["muscle"], channel["side"]))) or "not mapped"
+
+
+def _yield(channel: dict[str, Any]) -> tuple[int, float | None]:
+    return channel["sweeps"], channel["largest_uv"]
+
+
+def _printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text[:80])
