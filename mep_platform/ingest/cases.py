@@ -213,7 +213,7 @@ def _rows_by_patient(sheet: _Sheet, patients: Collection[str]) -> dict[str, list
     folders = Folders(patients)
     column = sheet.best_column("patient", folders, sheet.rows)
     assert column is not None, "a header has a patient column"
-    matched = defaultdict(list)
+    matched: dict[str, list[_Row]] = defaultdict(list)
     for row in sheet.rows:
         found = folders.named(row.cells[column])
         if not found:

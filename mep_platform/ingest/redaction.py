@@ -40,9 +40,7 @@ _IDENTIFYING = re.compile(
 )
 
 _DAY_AND_MONTH = re.compile(r"(?<![\d.])[0-3]?\d\.[01]?\d\.\d*")
-_CUT_DATE = re.compile(
-    r"(?<![\d.])(?:[0-3]\d[./][0-3]\d(?:[./]\d*)?|[0-3]\d-[0-3]\d-\d*|(?:19|20)\d\d\W\d*)$"
-)
+_CUT_DATE = re.compile(rf"(?<![\d.])(?:[0-3]\d[./][0-3]\d(?:[./]\d*)?|[0-3]\d-[0-3]\d-\d*|{_YEAR}\W\d*)$")
 
 _ORDINARY_WORDS = (
     "op surgery operation session patient pat case export exports data study startdate recording sep ssep"

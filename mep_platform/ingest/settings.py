@@ -30,6 +30,14 @@ def _checked_lead(target: str) -> str:
     return target
 
 
+def _is_lead(text: str) -> bool:
+    try:
+        parse_lead(text)
+    except ValueError:
+        return False
+    return True
+
+
 _Lead = Annotated[str, AfterValidator(_checked_lead)]
 
 
@@ -129,6 +137,14 @@ class CenterSettings(_Table):
             return correction.model_copy(update={"surgery": surgery_id(patient, surgery)})
 
         return self.model_copy(update={"corrections": tuple(map(by_id, self.corrections))})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_labels_under_their_table(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields and isinstance(value, str) and _is_lead(value):
+                raise ValueError(f"`{key}` is no setting; if it is a label, put a line [labels] above it")
+        return values
 
     @field_validator("source")
     @classmethod

@@ -44,8 +44,8 @@ def _labels(settings: CenterSettings, leads: Mapping[str, Lead]) -> list[str]:
     found = {label: describe_lead(lead) for label, lead in leads.items() if label not in settings.labels}
     unmapped = [label for label, lead in found.items() if lead is None]
     lines = [
-        '# A label and its lead, such as "APB left" or "ignore". The keys above must stay above this table.',
-        "[labels]" if settings.labels or unmapped else "# [labels]",
+        '# A label and its lead, such as "APB left" or "ignore". To set any, remove the # of [labels] too.',
+        "[labels]" if settings.labels else "# [labels]",
         *(f"{_toml(label)} = {_toml(lead)}" for label, lead in settings.labels.items()),
     ]
     if unmapped:

@@ -89,8 +89,10 @@ def test_a_german_workbook_with_numbers_for_ids_gives_the_same_cases(tmp_path):
 @pytest.mark.parametrize(
     "header",
     [
-        "Paziente;Intervento;Stimolazione;Età;Sesso;Altezza;Patologia;Deficit alla dimissione;Deficit al controllo;Escluso",
-        "N° patient;Intervention;Stimulation;Âge;Sexe;Taille;Diagnostic;Déficit à la sortie;Déficit au suivi;Exclu",
+        "Paziente;Intervento;Stimolazione;Età;Sesso;Altezza;Patologia;"
+        "Deficit alla dimissione;Deficit al controllo;Escluso",
+        "N° patient;Intervention;Stimulation;Âge;Sexe;Taille;Diagnostic;"
+        "Déficit à la sortie;Déficit au suivi;Exclu",
         "patient_id;surgery_id;stimulation;age_years;sex;height_cm;pathology;deficit_discharge;deficit_followup;excluded",
     ],
 )  # fmt: skip

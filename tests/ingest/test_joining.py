@@ -27,7 +27,8 @@ def joined(built_once):
         export(share / "Kellerhals/op1/a.edf", LABELS, 1)
         export(share / "Kellerhals/op2/a.edf", LABELS, 2)
         export(share / "0815/a.edf", ["APB li"], 3)
-        sheet = "Fälle\r\nPatient;OP;Größe;Diagnose;Ausschluss\r\nkellerhals;1;1,68;Gliom Kellerhals;\r\n815;;;;ja\r\n"
+        sheet = "Fälle\r\nPatient;OP;Größe;Diagnose;Ausschluss\r\n"
+        sheet += "kellerhals;1;1,68;Gliom Kellerhals;\r\n815;;;;ja\r\n"
         (share / "cases.csv").write_bytes(sheet.encode("cp1252"))
         mep(home, "center", "add", "bern", share)
         export(home / "centers/millivolts/P1/a.edf", ["APB li"], 4, unit="mV")
@@ -73,6 +74,7 @@ def test_labels_and_single_channels_are_corrected_without_computing_again(joined
     ((second,),) = rows(home, "select surgery_id from surgeries where surgery_number = 2")
     with (home / "centers/bern/center.toml").open("a") as settings:
         settings.write(f"""
+            [labels]
             "ch3" = "AH left"
             "ECG ***" = "ignore"
             [[corrections]]
@@ -91,7 +93,8 @@ def test_labels_and_single_channels_are_corrected_without_computing_again(joined
     mep(home, "run", "--no-train", status=None)
 
     query = """select surgery_number, original_muscle, muscle, side, sweeps.excluded
-        from sweeps join surgeries using (surgery_id) where sweeps.center = 'bern' and not surgeries.excluded"""
+        from sweeps join surgeries using (surgery_id)
+        where sweeps.center = 'bern' and not surgeries.excluded"""
     assert set(rows(home, query)) == {
         (1, "APB", "FDI", "left", False),
         (1, "TA", "TA", "right", False),

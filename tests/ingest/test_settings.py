@@ -83,6 +83,7 @@ CORRECTION = '[[corrections]]\nsurgery = "P1/op1"\nchannel = "TA"\n'
         ("[labels]\nCh 3 = 'APB'", "line 2: put the key in double quotes"),
         ("[labels]\n'Ch 3' = 'APX left'", "line 2: `Ch 3`: must be a muscle and its side"),
         ("[labels]\nch3 = 'APB'\n'Ch 3' = 'TA'", "differ only in case or spacing"),
+        ("# [labels]\n'Ch 3' = 'APB left'", "`Ch 3` is no setting; if it is a label, put a line [labels]"),
         ("[labels]\nartifact_ms = 10", "`artifact_ms` stands below [labels]"),
         ("[corrections]\nsurgery = 'P1'", "needs double brackets"),
         (CORRECTION, "line 1: `corrections`: each needs either"),
