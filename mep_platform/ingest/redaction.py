@@ -44,7 +44,8 @@ _CUT_DATE = re.compile(rf"(?<![\d.])(?:[0-3]\d[./][0-3]\d(?:[./]\d*)?|[0-3]\d-[0
 
 _ORDINARY_WORDS = (
     "op surgery operation session patient pat case export exports data study startdate recording sep ssep"
-    " no not nr id and or of the in on at to with for mit und der die das des im von de du la le et di del con"
+    " no not nr id and or of the in on at to with for mit und der die das des im von de du"
+    " la le et di del con"
 )
 _ORDINARY = frozenset(_ORDINARY_WORDS.split())
 _TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
