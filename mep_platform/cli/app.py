@@ -15,6 +15,7 @@ from mep_platform.cli import (
     export,
     features,
     forget,
+    inspect,
     models,
     quiz,
     report,
@@ -41,6 +42,7 @@ for panel, commands in {
     "Start": {"demo": demo.demo, "init": run.init, "simulate": simulate.simulate},
     "Bring data in": {
         "center": center.app,
+        "inspect": inspect.inspect,
         "run": run.run,
         "status": status.status,
         "ui": run.ui,
