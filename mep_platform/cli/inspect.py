@@ -81,10 +81,7 @@ def _print(found: dict[str, Any]) -> None:
     if found["channels"]:
         print_table(
             ("channel", "label", "unit", "rate (Hz)", "lead", "sweeps", "largest (µV)"),
-            [
-                (*(row[key] for key in ("channel", "label", "unit", "rate_hz")), _lead(row), *_yield(row))
-                for row in found["channels"]
-            ],
+            [_channel_row(channel) for channel in found["channels"]],
         )
     if texts := found["annotations"]:
         print_table(
@@ -101,21 +98,17 @@ def _print(found: dict[str, Any]) -> None:
     if found["status"] == "refused":
         out.print("Refused: it gives no sweeps.")
     else:
-        kinds = ", ".join(f"{kind} {count:,}" for kind, count in found["stimulations"].items())
+        kinds = ", ".join(f"{kind} ({count:,})" for kind, count in found["stimulations"].items())
         out.print(
-            f"Layout: {_LAYOUTS[found['layout']]}. Stimuli: {found['stimuli']:,} ({kinds}). "
-            f"Sweeps: {found['sweeps']:,}."
+            f"Layout: {_LAYOUTS[found['layout']]}. Stimuli: {found['stimuli']:,}. "
+            f"Sweeps: {found['sweeps']:,}. Stimulation: {kinds}."
         )
 
 
-def _lead(channel: dict[str, Any]) -> str:
-    if channel["ignored"]:
-        return "ignored"
-    return " ".join(filter(None, (channel["muscle"], channel["side"]))) or "not mapped"
-
-
-def _yield(channel: dict[str, Any]) -> tuple[int, float | None]:
-    return channel["sweeps"], channel["largest_uv"]
+def _channel_row(channel: dict[str, Any]) -> list[Any]:
+    lead = " ".join(filter(None, (channel["muscle"], channel["side"]))) or "not mapped"
+    cells = channel | {"lead": "ignored" if channel["ignored"] else lead}
+    return [cells[key] for key in ("channel", "label", "unit", "rate_hz", "lead", "sweeps", "largest_uv")]
 
 
 def _printable(text: str) -> str:

@@ -13,7 +13,7 @@ from mep_platform.edf.header import Header, SignalHeader
 from mep_platform.edf.records import CHUNK_BYTES, read_bytes
 
 _NUMBER = rb"(?:\d{1,12}(?:[.,]\d{0,40})?|[.,]\d{1,40})(?:[eE][+-]?0{0,2}\d)?"
-_STAMP = re.compile(rb" *([+-]?)(%s) *(?:\x15 *\+?(%s)? *)?" % (_NUMBER, _NUMBER))
+_STAMP = re.compile(rb" *([+-]?)(%s) *(?:\x15 *(?:\+?(%s)|-1(?:[.,]0*)?|[Nn]a[Nn])? *)?" % (_NUMBER, _NUMBER))
 _STANDARD_STAMP = re.compile(rb"[+-]\d+(\.\d*)?(\x15\d+(\.\d*)?)?")
 _ONLY_A_TIME = re.compile(rb"([+-]\d{1,12}(?:\.\d{0,40})?)\x14\x14")
 _LIST = re.compile(rb"[^\0\s][^\0]*")

@@ -124,6 +124,12 @@ CONTINUITY_MISMARKED = Code(
     "The file is marked continuous, but its records have gaps. The records' own times are used.",
     "None.",
 )
+GAPS_UNKNOWN = Code(
+    "gaps-unknown",
+    "warning",
+    "The file is marked discontinuous, but has no annotation signal. Its records are taken to join.",
+    'If each record is a sweep, set `layout = "records"`. `elapsed_s` then leaves out the pauses.',
+)
 RECORDS_OUT_OF_ORDER = Code(
     "records-out-of-order",
     "warning",

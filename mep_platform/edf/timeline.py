@@ -44,13 +44,10 @@ def read_timeline(stream: BinaryIO, header: Header) -> Timeline:
         )
     if not header.annotation_signals:
         count = _count_untimed_records(stream, header, whole)
+        findings = list(_count_findings(header, count))
         if count > 1 and header.marker.endswith("D"):
-            raise _times_unknown(
-                "the file is marked discontinuous but has no annotation signal to time its records"
-            )
-        return Timeline(
-            np.arange(count) * header.record_duration_s, (), (), (*_count_findings(header, count),)
-        )
+            findings.append(codes.GAPS_UNKNOWN("no annotation signal times the records of this EDF+D file"))
+        return Timeline(np.arange(count) * header.record_duration_s, (), (), tuple(findings))
 
     scan = scan_annotations(stream, header, whole)
     _distrust_shifted_records(header, scan)

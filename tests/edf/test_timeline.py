@@ -131,9 +131,19 @@ def test_annotations_have_an_onset_a_duration_and_any_number_of_texts(tmp_path):
         b"+5\x14\x14+5.02\x14Stimulus\x14\0",
         b"+5e0\x14\x14\0+5.02E+00\x14Stimulus\x14\0",
         b"+5\x14\x14\0+5.02\x15\x14Stimulus\x14\0",
+        b"+5\x14\x14\0+5.02\x15-1\x14Stimulus\x14\0",
         b" +5 \x14\x14\0+5.02\x14Stimulus\x14      ",
     ],
-    ids=["comma", "no sign", "not closed", "no NUL between", "exponent", "empty duration", "spaces"],
+    ids=[
+        "comma",
+        "no sign",
+        "not closed",
+        "no NUL between",
+        "exponent",
+        "empty duration",
+        "minus one",
+        "spaces",
+    ],
 )
 def test_oddly_written_annotations_are_repaired(tmp_path, written):
     recording = read_edf(save(tmp_path, annotated(tal(0, ""), written, tal(9, ""))))
@@ -177,12 +187,13 @@ def test_a_continuous_file_needs_no_record_times(tmp_path):
     assert codes(recording) == {"annotations-repaired"}
 
 
-@pytest.mark.parametrize(
-    "file",
-    [export(DIGITAL, kind="").change(reserved="EDF+D"), annotated(tal(0, ""), b"", tal(9, ""))],
-    ids=["no annotation signal", "one record"],
-)
-def test_record_times_are_never_guessed_in_a_file_with_gaps(tmp_path, file):
+def test_a_record_without_a_time_is_refused_in_a_file_with_gaps(tmp_path):
     with pytest.raises(EdfError) as caught:
-        read_edf(save(tmp_path, file))
+        read_edf(save(tmp_path, annotated(tal(0, ""), b"", tal(9, ""))))
     assert caught.value.finding.code == "record-times-unknown"
+
+
+def test_a_file_marked_discontinuous_without_annotations_keeps_its_samples(tmp_path):
+    recording = read_edf(save(tmp_path, export(DIGITAL, kind="").change(reserved="EDF+D")))
+    assert records_read(recording) == 3
+    assert codes(recording) == {"gaps-unknown"}

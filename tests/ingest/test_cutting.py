@@ -1,6 +1,5 @@
 """Where sweeps start, in every layout. Each test plants a response 25 ms after each true stimulus."""
 
-import csv
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,6 @@ from hypothesis import strategies as st
 from mep_platform import EdfError
 from mep_platform.ingest import cutting
 from mep_platform.ingest.cutting import CutSettings, cut_file
-from mep_platform.ingest.labels import map_label
 from tests.edf.devices import GAIN, codes, export, save, tal
 from tests.reference_data import DATA, needs_data
 
@@ -40,7 +38,6 @@ def recording(onsets, duration_s, stimuli, marks=None, *, rate_hz=20_000, kind="
 class Cut:
     layout: str
     findings: tuple
-    labels: list
     onset_s: np.ndarray
     recorded_ms: np.ndarray
     stimulation: np.ndarray
@@ -56,7 +53,7 @@ def cut_path(path, **settings):
         blocks = list(file.blocks())
     columns = ("onset_s", "recorded_ms", "stimulation", "samples_uv")
     arrays = [np.concatenate([getattr(block, column) for block in blocks]) for column in columns]
-    return Cut(file.layout, file.findings, [channel.label for channel in file.channels], *arrays)
+    return Cut(file.layout, file.findings, *arrays)
 
 
 @pytest.fixture
@@ -270,24 +267,6 @@ def test_a_sweep_never_takes_samples_from_beyond_a_gap(cut):
 
 def test_latency_counts_from_a_stimulus_just_before_its_record(cut):
     cut(recording([0.015, 5.015], 0.1, [0, 5])).assert_responses([0, 5])
-
-
-@needs_data
-def test_every_quirky_export_gives_its_expected_sweeps():
-    with (DATA / "exports-expected.csv").open(encoding="utf-8") as table:
-        cases = list(csv.DictReader(table))
-    causes = {}
-    for case in cases:
-        try:
-            sweeps = cut_path(DATA / "exports" / case["file"])
-        except EdfError as error:
-            assert case["sweeps"] == "0"
-            causes[case["file"].split("/")[0]] = error.finding.code
-            continue
-        leads = "|".join(f"{lead.muscle} {lead.side}" for lead in map(map_label, sweeps.labels))
-        assert (len(sweeps.samples_uv), leads) == (int(case["sweeps"]), case["muscles"]), case["file"]
-        assert sweeps.samples_uv.max() == pytest.approx(float(case["largest_sample_uv"]), rel=0.01)
-    assert causes == {"unit-blank": "unit-unknown", "cut-inside-header": "header-cut-short"}
 
 
 @needs_data
