@@ -59,25 +59,26 @@ class Shapes:
     """The columns of `TRAITS`."""
     details: Array
     """A richer description for trees, aligned on the response: it holds no latency."""
+    signal_to_noise: Array
+    """Peak to peak over the RMS outside the response; zero where there is no response."""
 
     def take(self, rows: ArrayLike) -> "Shapes":
         index = np.asarray(rows)
-        return Shapes(self.traits[index], self.details[index])
+        return Shapes(self.traits[index], self.details[index], self.signal_to_noise[index])
 
 
 def describe(samples_uv: Samples, artifact_ms: ArrayLike) -> Shapes:
     """Describe each sweep from its samples after `artifact_ms` (one value, or one a sweep)."""
     start_ms = np.broadcast_to(np.asarray(artifact_ms, dtype=np.float64), len(samples_uv))
     chunks = [
-        _describe(_response(samples_uv[row : row + _CHUNK], start_ms[row : row + _CHUNK]))
+        _describe(responses.locate(samples_uv[row : row + _CHUNK], start_ms[row : row + _CHUNK]))
         for row in range(0, max(len(samples_uv), 1), _CHUNK)
     ]
-    return Shapes(np.vstack([c.traits for c in chunks]), np.vstack([c.details for c in chunks]))
+    return Shapes(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
-def _response(samples_uv: Samples, artifact_ms: Array) -> Array:
+def _response(located: responses.Responses) -> Array:
     """The response alone, at 4 kHz and with a peak of one; the whole cleaned sweep where there is none."""
-    located = responses.locate(samples_uv, artifact_ms)
     onset_ms = located.onset[:, None] / SAMPLES_PER_MS
     stop_ms = np.where(located.found, located.stop / SAMPLES_PER_MS, DURATION_MS)[:, None]
     # A sudden cut would add high frequencies of its own.
@@ -91,7 +92,8 @@ def _unit_peak(trace: Array) -> Array:
     return trace / np.maximum(np.abs(trace).max(axis=1, keepdims=True), 1e-30)
 
 
-def _describe(response: Array) -> Shapes:
+def _describe(located: responses.Responses) -> tuple[Array, Array, Array]:
+    response = _response(located)
     spectrum = fft.rfft(response, _FFT_LENGTH)
     power = np.abs(spectrum) ** 2 + _TINY
     power /= power.sum(axis=1, keepdims=True)
@@ -130,7 +132,7 @@ def _describe(response: Array) -> Shapes:
             _sample_at(upright, outline_at[:, 2:18]),
         ]
     )
-    return Shapes(traits, details)
+    return traits, details, located.found * located.amplitude_uv / (located.noise_uv + _TINY)
 
 
 def _quantiles(density: Array, shares: tuple[float, ...]) -> Array:

@@ -28,8 +28,8 @@ _BRISKNESS = np.array([0, 1, 1, 1, 0, -1, -1.0])
 # Two or three centers cannot show how far the next one will lie, so this much is always allowed.
 _UNSEEN_CENTER = (
     3.0**2 * np.outer(_LATENCY, _LATENCY)
-    + 0.1**2 * np.outer(_BRISKNESS, _BRISKNESS)
-    + 0.06**2 * np.diag(1 - _LATENCY)
+    + 0.16**2 * np.outer(_BRISKNESS, _BRISKNESS)
+    + 0.1**2 * np.diag(1 - _LATENCY)
 )
 _UNSEEN_HABITS = np.diag(np.where(_LATENCY, 0.5, 0.03) ** 2)
 """Likewise for each channel: the next center will place its electrodes in its own way."""
@@ -133,10 +133,11 @@ class Population:
         stretch = _STRETCH_SD * np.outer(self.means[:, 0] - self.means[:, 0].mean(), _LATENCY)
         return np.stack([np.column_stack([shared, own]) for own in stretch])
 
-    def muscle_probabilities(self, traits: Array) -> Array:
+    def muscle_probabilities(self, traits: Array, responds: NDArray[np.bool_]) -> Array:
         """(sweep, muscle), for one patient's sweeps, with no knowledge of their channels."""
-        # A few hundred sweeps place a patient as well as all of them. Sorting makes their order irrelevant.
-        sample = traits[np.lexsort(traits.T[::-1])][:: -(-len(traits) // _BATCH)]
+        sample = traits[responds] if responds.any() else traits
+        # A few hundred responses place a patient as well as all. Sorting makes their order irrelevant.
+        sample = sample[np.lexsort(sample.T[::-1])][:: -(-len(sample) // _BATCH)]
         joint = self._densities(sample)
         alone = np.sqrt(_normalised(joint.sum(axis=2).T))
         # Sweeps that look like one muscle are mostly one channel: together they count as one witness.

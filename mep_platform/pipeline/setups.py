@@ -17,7 +17,7 @@ from mep_platform.features.computing import judge
 from mep_platform.features.definition import Rule
 from mep_platform.ingest.cutting import SweepBlock, cut_file
 from mep_platform.ingest.labels import Lead, label_key, map_label
-from mep_platform.ingest.redaction import redact
+from mep_platform.ingest.redaction import redact_labels
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.ingest.sources import list_exports, readable_path
 from mep_platform.learning.check.judging import MOST_CHANNELS, MOST_RESPONSES
@@ -141,9 +141,9 @@ class _Reader:
 
     def finish(self, refused: dict[str, str]) -> Setup:
         channels = list(self._channels.values())
-        labels = [redact(channel.label, self._identifiers) for channel in channels]
-        for number, (channel, label) in enumerate(zip(channels, labels, strict=True), 1):
-            channel.label = label if labels.count(label) == 1 else f"{label} #{number}"
+        labels = {index: channel.label for index, channel in enumerate(channels)}
+        for index, label in redact_labels(labels, self._identifiers).items():
+            channels[index].label = label
         shared = {
             "stimulation": max(self._stimulations, key=self._stimulations.__getitem__, default=None),
             "artifact_ms": self._settings.artifact_ms,

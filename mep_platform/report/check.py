@@ -52,7 +52,7 @@ def _traces(channels: list[ChannelVerdict], responses: Cohort, muscles: dict[str
 
 
 def _draw_sweeps(panel: Axes, sweeps: Cohort) -> None:
-    after_artifact = _TIME_MS >= sweeps.sweeps["artifact_ms"][0]
+    after_artifact = sweeps.sweeps["artifact_ms"][0] <= _TIME_MS
     traces = sweeps.samples_uv[:, after_artifact]
     traces = traces - np.median(traces, axis=1, keepdims=True)
     lines = [np.column_stack([_TIME_MS[after_artifact], trace]) for trace in traces]

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from mep_platform.features.shape import TRAITS, Array
 from mep_platform.learning.population import TAIL, Codes, Population, student
 
-SWAP_ODDS = 0.02
+SWAP_ODDS = 0.04
 """Before any evidence: two given leads exchanged, against both being right."""
-MISLABEL_ODDS = 0.001
+MISLABEL_ODDS = 0.002
 """Likewise for one lead alone lying on one other given muscle."""
 
 _MEDIAN_VARIANCE = np.pi / 2

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mep_platform.features.shape import TRAITS, Array, describe
+from mep_platform.learning.check import reasons
 from mep_platform.learning.check.assignments import weigh
-from mep_platform.learning.check.reference import Expected, Range, Reference, measure
+from mep_platform.learning.check.reference import Reference, measure
 from mep_platform.learning.check.verdict import (
     RESEARCH_ONLY,
     SIDES_UNSEEN,
@@ -30,13 +31,16 @@ FEWEST_PATIENTS = 3
 MOST_CHANNELS = 64
 MOST_RESPONSES = 200
 """Of one channel, spread over the set-up. More would change no verdict."""
-SUSPECT_BELOW = 0.2
-OK_FROM = 0.8
+SUSPECT_BELOW = 0.3
+OK_FROM = 0.9
 
+_UNLIKE = "The signal is unlike the model's training data."
 _UNLIKE_CHANNEL = 80.0
-_UNLIKE_PATIENT = 80.0
+_UNLIKE_PATIENT = 35.0
 """Squared distances; a usual one is about the number of traits."""
 _SCATTER_MS = 8.0
+_FAINT = 25.0
+"""Peak to peak over the noise's RMS."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,13 @@ class _Heard:
     channel: ChannelVerdict
     traits: Array
     usable: bool
+    faint: bool = False
 
 
 def judge(reference: dict[str, Any], setup: Cohort, silent_channels: Iterable[Lead] = ()) -> SetupVerdict:
     """Judge one surgery's responses against what `fit_reference` learned.
 
-    `setup` holds the sweeps that the default rule kept, and `silent_channels` the leads of which it kept none.
+    `setup` holds the sweeps that the default rule kept; `silent_channels` are the leads with none.
     """
     known = Reference.from_dict(reference)
     heard = _listen(known, setup)
@@ -59,6 +64,9 @@ def judge(reference: dict[str, Any], setup: Cohort, silent_channels: Iterable[Le
         silent = ChannelVerdict(label, muscle, side, 0, "undecided", "No sweep holds a response.")
         heard.append(_Heard(silent, np.zeros(len(TRAITS)), usable=False))
     channels, pairs = _name_swaps(_decide(known, heard))
+    channels = [
+        _spare_the_faint(known, channel, one.faint) for channel, one in zip(channels, heard, strict=True)
+    ]
     notes = (*([SIMULATED] if known.simulated else []), SIDES_UNSEEN, RESEARCH_ONLY)
     return SetupVerdict(_overall(channels), tuple(channels), pairs, notes, known.simulated)
 
@@ -69,35 +77,42 @@ def _listen(known: Reference, setup: Cohort) -> list[_Heard]:
     everything = Channels.of(setup.sweeps)
     sample = setup.take(everything.spread(MOST_RESPONSES))
     channels = Channels.of(sample.sweeps)
-    traits = describe(sample.samples_uv, sample.sweeps["artifact_ms"].to_numpy()).traits
-    typical, measures = channels.medians(traits), measure(sample, channels).rows()
+    shapes = describe(sample.samples_uv, sample.sweeps["artifact_ms"].to_numpy())
+    typical, measures = channels.medians(shapes.traits), measure(sample, channels).rows()
     scatter_ms = max(_SCATTER_MS, 5 * np.sqrt(known.population.sweep[:, 0, 0].max()))
     heard = []
     for code in np.argsort(everything.first_sweep).tolist():
         row = sample.sweeps.row(channels.first_sweep[code], named=True)
         responses = int(everything.counts[code])
-        early, late = np.quantile(traits[channels.of_sweep == code, 0], (0.3, 0.7))
+        own = shapes.take(channels.of_sweep == code)
+        early, late = np.quantile(own.traits[:, 0], (0.3, 0.7))
         steady = late - early < scatter_ms
-        reason = _obstacle(known, row["muscle"], responses)
+        reason = _obstacle(known, row["muscle"], row["stimulation"], responses)
         if not (reason or steady):
             reason = "The responses disagree in latency, as if they were noise or came from two muscles."
-        latency_ms, frequency_hz = (value and round(value, 1) for value in measures[code])
+        latency_ms, frequency_hz = measures[code]
         channel = ChannelVerdict(
             *(row["channel_label"], row["muscle"], row["side"], responses, "undecided", reason),
             onset_latency_ms=latency_ms,
             main_frequency_hz=frequency_hz,
         )
-        heard.append(_Heard(channel, typical[code], usable=not reason))
+        faint = bool(np.median(own.signal_to_noise) < _FAINT)
+        heard.append(_Heard(channel, typical[code], usable=not reason, faint=faint))
     return heard
 
 
-def _obstacle(known: Reference, muscle: str | None, responses: int) -> str:
+def _obstacle(known: Reference, muscle: str | None, stimulation: str | None, responses: int) -> str:
     if muscle is None:
-        return "The label names no known muscle; map it under [labels] in center.toml."
+        return "The label names no known muscle; map it under [labels] in the center's center.toml."
     if muscle not in known.muscles:
         return f"{muscle} is unknown to the model, which knows {', '.join(known.muscles)}."
+    if len(known.muscles) < 2:
+        return f"The model knows no other muscle to tell {muscle} from."
     if known.muscles[muscle].patients < FEWEST_PATIENTS:
         return f"The model has seen {muscle} in fewer than {FEWEST_PATIENTS} patients."
+    # One magnetic pulse and a train of electric ones give latencies that are two muscles apart.
+    if stimulation and all(seen and (seen == "TMS") != (stimulation == "TMS") for seen in known.stimulations):
+        return f"{_UNLIKE} It comes from {stimulation}, which the model has never seen."
     if responses < FEWEST_RESPONSES:
         return f"Too few responses: {responses}, where {FEWEST_RESPONSES} are needed."
     return ""
@@ -111,7 +126,9 @@ def _decide(known: Reference, heard: list[_Heard]) -> list[ChannelVerdict]:
 
     def leave_undecided(which: Iterable[int], reason: str) -> None:
         for index in (members[member] for member in which):
-            channels[index] = replace(channels[index], reason=f"{reason} {_findings(known, channels[index])}")
+            channels[index] = replace(
+                channels[index], reason=f"{reason} {reasons.measured(known, channels[index])}"
+            )
 
     if len(members) > MOST_CHANNELS:
         leave_undecided(np.flatnonzero(usable), f"More than {MOST_CHANNELS} channels are not one set-up.")
@@ -125,56 +142,33 @@ def _decide(known: Reference, heard: list[_Heard]) -> list[ChannelVerdict]:
         if not unlike.any():
             break
         # A signal that is like no muscle must not sway the verdict on the others.
-        leave_undecided(np.flatnonzero(unlike), "The signal is unlike the model's training data.")
+        leave_undecided(np.flatnonzero(unlike), _UNLIKE)
         usable &= ~unlike
     for member in np.flatnonzero(usable):
         index = members[member]
-        channels[index] = _conclude(known, channels[index], weighing.probabilities[member])
+        channels[index] = _conclude(known, channels[index], weighing.probabilities[member], usable.sum() == 1)
     return channels
 
 
-def _conclude(known: Reference, channel: ChannelVerdict, probabilities: Array) -> ChannelVerdict:
+def _conclude(known: Reference, channel: ChannelVerdict, probabilities: Array, alone: bool) -> ChannelVerdict:
     chances = dict(zip(known.muscles, probabilities.tolist(), strict=True))
-    likelier = max(chances, key=chances.__getitem__)
     right = chances.pop(str(channel.muscle))
-    reason = _findings(known, channel)
+    rival = max(chances, key=chances.__getitem__)
     verdict: Verdict = "ok" if right >= OK_FROM else "suspect" if right < SUSPECT_BELOW else "undecided"
-    if verdict != "ok":
-        rival = max(chances, key=chances.__getitem__)
-        fit = "it fits {} better" if verdict == "suspect" else "it could as well be {}"
-        reason += f" With the other channels in view, {fit.format(rival)}{_ranges(known.muscles[rival])}."
-    return replace(
-        channel, verdict=verdict, reason=reason, likelier_muscle=likelier, probability=round(right, 4)
-    )
+    likelier = rival if verdict == "suspect" or chances[rival] > right else channel.muscle
+    channel = replace(channel, verdict=verdict, likelier_muscle=likelier, probability=round(right, 4))
+    return replace(channel, reason=reasons.weighed(known, channel, rival, alone))
 
 
-def _findings(known: Reference, channel: ChannelVerdict) -> str:
-    """Latency and main frequency against the labelled muscle's ranges."""
-    expected = known.muscles[str(channel.muscle)]
-
-    def against(
-        name: str, value: float | None, usual: Range | None, unit: str, words: tuple[str, str]
-    ) -> str:
-        if value is None or usual is None:
-            return f"{name} could not be measured"
-        where = words[0] if value < usual[0] else words[1] if value > usual[1] else "usual"
-        return f"{name} {value:g} {unit} is {where} for {channel.muscle} ({_span(usual, unit)})"
-
-    latency = against("Latency", channel.onset_latency_ms, expected.onset_latency_ms, "ms", ("early", "late"))
-    frequency = against(
-        "main frequency", channel.main_frequency_hz, expected.main_frequency_hz, "Hz", ("low", "high")
-    )
-    return f"{latency}; {frequency}."
-
-
-def _ranges(expected: Expected) -> str:
-    if expected.onset_latency_ms is None or expected.main_frequency_hz is None:
-        return ""
-    return f" ({_span(expected.onset_latency_ms, 'ms')}, {_span(expected.main_frequency_hz, 'Hz')})"
-
-
-def _span(usual: Range, unit: str) -> str:
-    return f"{usual[0]:g} to {usual[1]:g} {unit}"
+def _spare_the_faint(known: Reference, channel: ChannelVerdict, faint: bool) -> ChannelVerdict:
+    """Noise hides a faint response's first waves, so looking late is not by itself a sign of a wrong lead."""
+    if not faint or channel.verdict != "suspect" or channel.swapped_with:
+        return channel
+    onsets_ms = dict(zip(known.muscles, known.population.means[:, 0], strict=True))
+    if onsets_ms[str(channel.likelier_muscle)] < onsets_ms[str(channel.muscle)]:
+        return channel
+    excuse = "But the responses are faint, and noise may hide their start."
+    return replace(channel, verdict="undecided", reason=f"{channel.reason} {excuse}")
 
 
 def _name_swaps(channels: list[ChannelVerdict]) -> tuple[list[ChannelVerdict], tuple[tuple[str, str], ...]]:

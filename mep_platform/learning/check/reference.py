@@ -12,11 +12,12 @@ from mep_platform.features.computing import compute
 from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.population import Channels, Population, thinned
 
-VERSION = 1
+VERSION = 2
 
 Range: TypeAlias = tuple[float, float]
 
-_MEASURES = ("onset_latency_ms", "main_frequency_hz")
+_MEASURES = {"onset_latency_ms": 1, "main_frequency_hz": 0}
+"""With the decimal places that they are given to."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Reference:
     muscles: dict[str, Expected]
     """In the order of the population's rows."""
     population: Population
+    stimulations: list[str | None]
     simulated: bool
 
     @classmethod
@@ -40,7 +42,9 @@ class Reference:
         if stored.get("versions") != _versions():
             raise MepError("another release trained this model's lead check. Train a new one with `mep run`.")
         muscles = {entry["muscle"]: Expected(**entry["expected"]) for entry in stored["muscles"]}
-        return cls(muscles, Population.from_dict(stored["population"]), stored["simulated"])
+        return cls(
+            muscles, Population.from_dict(stored["population"]), stored["stimulations"], stored["simulated"]
+        )
 
 
 def fit_reference(cohort: Cohort) -> dict[str, Any]:
@@ -57,6 +61,7 @@ def fit_reference(cohort: Cohort) -> dict[str, Any]:
     return {
         "versions": _versions(),
         "simulated": cohort.simulated,
+        "stimulations": cohort.sweeps["stimulation"].unique().sort().to_list(),
         "muscles": [
             {"muscle": name, "expected": asdict(_expected(measured.filter(muscle=name)))}
             for name in names.tolist()
@@ -69,17 +74,24 @@ def measure(cohort: Cohort, channels: Channels) -> pl.DataFrame:
     """Each channel's median onset latency and main frequency, as the table `features_clinical` has them."""
     features = compute(clinical.FEATURE_SET, cohort.samples_uv, cohort.sweeps["artifact_ms"].to_numpy())
     by_channel = features.select(*_MEASURES, channel=channels.of_sweep).group_by("channel")
-    return by_channel.median().sort("channel").drop("channel")
+    return (
+        by_channel.median()
+        .sort("channel")
+        .select(pl.col(name).round(places) for name, places in _MEASURES.items())
+    )
 
 
 def _expected(channels: pl.DataFrame) -> Expected:
-    def usual(values: pl.Series) -> Range | None:
+    def usual(values: pl.Series, places: int) -> Range | None:
         if not values.count():
             return None
-        low, high = np.quantile(values.drop_nulls().to_numpy(), (0.05, 0.95)).round(1).tolist()
+        low, high = np.quantile(values.drop_nulls().to_numpy(), (0.05, 0.95)).round(places).tolist()
         return low, high
 
-    return Expected(channels["group_id"].n_unique(), *(usual(channels[name]) for name in _MEASURES))
+    return Expected(
+        channels["group_id"].n_unique(),
+        *(usual(channels[name], places) for name, places in _MEASURES.items()),
+    )
 
 
 def _versions() -> dict[str, int]:

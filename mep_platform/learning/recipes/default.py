@@ -17,7 +17,7 @@ def _feature_versions() -> dict[str, int]:
 
 DEFAULT = Recipe(
     name="default",
-    version=1,
+    version=2,
     description="Latency, spectrum and outline, free of polarity and gain, with the patient's own shift "
     "integrated out; calibrated on held-out patients.",
     build=_build,

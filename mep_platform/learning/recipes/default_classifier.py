@@ -22,7 +22,9 @@ _FOLDS = 3
 _TREES = 40
 _CALIBRATION_SWEEPS = 4
 """A channel's further sweeps say little more about how far an opinion can be trusted."""
-_USUAL_WEIGHTS = np.array([1.0, 0.2])
+_USUAL_WEIGHTS = np.array([1.0, 0.0])
+_RELUCTANCE = np.array([3.0, 50.0])
+"""To leave the usual weights. Outlines change with the electrodes, so the forest has to earn its say."""
 
 
 class MuscleClassifier(BaseEstimator):
@@ -74,7 +76,7 @@ class MuscleClassifier(BaseEstimator):
         def loss(weights: Array) -> float:
             right = softmax(opinion @ weights, axis=1)[np.arange(len(row)), muscle[row]]
             # The floor keeps a few wrong labels from flattening every probability.
-            return float(3 * ((weights - _USUAL_WEIGHTS) ** 2).sum() - share @ np.log(right + 0.003))
+            return float(_RELUCTANCE @ (weights - _USUAL_WEIGHTS) ** 2 - share @ np.log(right + 0.003))
 
         return minimize(loss, _USUAL_WEIGHTS, bounds=[(0.1, 2), (0, 3)]).x
 
@@ -102,5 +104,7 @@ def _opinions(
     sitting = pl.struct("patient_id", "surgery_id", "stimulation")
     by_traits = np.empty((len(sweeps), len(population.means)))
     for rows in sweeps.with_row_index().group_by(sitting).agg("index")["index"]:
-        by_traits[rows] = population.muscle_probabilities(shapes.traits[rows])
+        by_traits[rows] = population.muscle_probabilities(
+            shapes.traits[rows], shapes.signal_to_noise[rows] > 0
+        )
     return np.log(np.dstack([by_traits + 1e-6, forest.predict_proba(shapes.details) + 0.01]))
