@@ -36,7 +36,8 @@ def tsfresh_features(series: ArrayLike | Iterable[ArrayLike]) -> "pl.DataFrame":
 
     `series` is a 2-D array with one series a row, or a list of 1-D series of any lengths. The frame has one
     row a series and 783 Float64 columns, named and ordered as in tsfresh but without the `kind__` prefix.
-    A feature that is undefined for a series is NaN. Raises `ValueError` unless all samples are finite numbers.
+    A feature that is undefined for a series is NaN. Raises `ValueError` for an empty series, and for samples
+    that are not finite numbers.
     """
     import polars as pl
 

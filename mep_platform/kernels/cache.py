@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, cached_property
 from pathlib import Path
+from threading import Timer
 from typing import Any
 
 import numba
@@ -24,6 +25,9 @@ from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
 
 logger = logging.getLogger(__name__)
+
+_PATIENCE_S = 2.0
+"""Another process that merely loads its kernels gives way sooner."""
 
 
 def _digest(*parts: object) -> str:
@@ -98,7 +102,14 @@ class Shelf:
         with ExitStack() as stack:
             with suppress(OSError):  # without locks, work is at worst done twice
                 lock = stack.enter_context((self.writable / "lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                notice = Timer(
+                    _PATIENCE_S, _say_once, ["Waiting while another process compiles the kernels."]
+                )
+                notice.start()
+                try:
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                finally:
+                    notice.cancel()
                 stack.callback(fcntl.flock, lock, fcntl.LOCK_UN)  # a forked child may hold the file open
             self._has_turn = True
             try:

@@ -25,11 +25,16 @@ def kernel(function: Any = None, /, *, reorder_sums: bool = False) -> Any:
     """
     if function is None:
         return partial(kernel, reorder_sums=reorder_sums)
-    if numba.config.DISABLE_JIT:
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        # Always stated: left out, a kernel would inherit the setting of whichever caller compiled it first.
+        "fastmath": {"reassoc", "contract"} if reorder_sums else False,
+    }
+    dispatcher: Any = numba.njit(**options)(function)
+    if dispatcher is function:  # NUMBA_DISABLE_JIT
         return function
-    # Always stated: left out, a kernel would inherit the setting of whichever caller compiled it first.
-    fastmath = {"reassoc", "contract"} if reorder_sums else False
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
     shelf = shelf_for(Path(function.__code__.co_filename).parent)
     compile_or_load = dispatcher.compile
 

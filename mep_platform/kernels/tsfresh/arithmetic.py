@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mep_platform.kernels.jit import kernel
-from mep_platform.kernels.tsfresh.columns import Array
+from mep_platform.kernels.tsfresh.columns import Array, Integer
 
 _PAIRWISE_BLOCK = 128
 
@@ -108,7 +108,7 @@ def entropy(counts: Array, total: int) -> float:
 
 
 @kernel
-def histogram_entropy(ranked: Array, bins: int) -> float:
+def histogram_entropy(ranked: Array, bins: Integer) -> float:
     """The entropy of `np.histogram(ranked, bins)`: a value on an edge falls in the upper bin."""
     width = (ranked[-1] - ranked[0]) / bins
     counts = np.zeros(bins, np.int64)

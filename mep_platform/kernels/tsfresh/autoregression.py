@@ -15,8 +15,9 @@ from mep_platform.kernels.tsfresh.least_squares import absorb, coefficient, inve
 _BLOCK = 256
 """Observations factorised at a time, so that they stay in the processor's cache."""
 
-_WORST_AR_CONDITION = 1e9
-_WORST_TEST_CONDITION = 1e10
+_WORST_CONDITION = 1e8
+"""Beyond this, two sound methods may differ in the sixth digit. Recorded sweeps stay below 1e6."""
+_WORST_SEARCH_CONDITION = 1e10
 
 
 @kernel
@@ -47,7 +48,7 @@ def autoregression(x: Array, out: Row) -> bool:
     inverse, condition = invert(triangle)
     for i in range(lags + 1):
         out.ar_coefficient[i] = coefficient(inverse, i)
-    return condition < _WORST_AR_CONDITION
+    return condition < _WORST_CONDITION
 
 
 @kernel
@@ -75,14 +76,14 @@ def dickey_fuller(x: Array, steps: Array, out: Row) -> bool:
     """Regress each step on the level and on as many earlier steps as the AIC favours.
 
     The candidates are nested, so one factorisation holds the residuals of them all. The winner's final fit
-    is its corner of that triangle, plus the few early observations that the longer candidates had to leave out.
+    is its corner of that triangle, plus the few early observations that the longer candidates left out.
     """
     most = most_lags(x.size)
     if most < 0 or out.minimum == out.maximum:
         return True
     triangle = np.zeros((most + 3, most + 3))
     _absorb_lags(triangle, steps, x, most, most, steps.size)
-    if not invert(triangle)[1] < _WORST_TEST_CONDITION:
+    if not invert(triangle)[1] < _WORST_SEARCH_CONDITION:
         return False
 
     lags, best_score, best_residual, residual = most, np.inf, 0.0, 0.0
@@ -99,11 +100,11 @@ def dickey_fuller(x: Array, steps: Array, out: Row) -> bool:
         final[i, -1] = triangle[i, -1]
     final[-1, -1] = math.sqrt(best_residual)
     _absorb_lags(final, steps, x, lags, lags, most)
-    inverse = invert(final)[0]
+    inverse, condition = invert(final)
     level = inverse[1][:-1]
     error = abs(final[-1, -1]) * math.sqrt(dot(level, level) / (steps.size - 2 * lags - 2))
     statistic = coefficient(inverse, np.int64(1)) / error
     out.augmented_dickey_fuller[0] = statistic
     out.augmented_dickey_fuller[1] = unit_root_p_value(statistic)
     out.augmented_dickey_fuller[2] = lags
-    return True
+    return condition < _WORST_CONDITION

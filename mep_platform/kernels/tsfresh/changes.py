@@ -30,7 +30,7 @@ def step_sizes(x: Array, steps: Array, variance: float, out: Row) -> None:
 
 @kernel
 def nonlinearity(x: Array, out: Row) -> None:
-    """Schreiber and Schmitz's third-order statistics. Their terms cancel, so they are summed in NumPy's order."""
+    """Schreiber and Schmitz's third-order statistics. Terms cancel, so they are summed in NumPy's order."""
     for i in range(out.c3.size):
         count = x.size - 2 * (i + 1)
         if count <= 0:

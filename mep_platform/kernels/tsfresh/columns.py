@@ -150,7 +150,9 @@ CALCULATORS = (
         maxlag=[AUTOCORRELATION_LAGS],
     ),
     _calculator("partial_autocorrelation", "partial autocorrelation at lag {lag}", lag=range(10)),
-    _calculator("number_cwt_peaks", "number of peaks found by Ricker wavelets up to width {n}", n=RIDGE_WIDTHS),
+    _calculator(
+        "number_cwt_peaks", "number of peaks found by Ricker wavelets up to width {n}", n=RIDGE_WIDTHS
+    ),
     _calculator("number_peaks", "number of samples above all within {n} on either side", n=PEAK_SUPPORTS),
     _calculator("binned_entropy", "entropy of the samples' histogram of {max_bins} bins", max_bins=[10]),
     _calculator(
@@ -267,5 +269,8 @@ ROW = np.dtype([(calculator.name, np.float64, calculator.shape) for calculator i
 
 Row: TypeAlias = Any
 """A record of dtype `ROW`."""
+
+Integer: TypeAlias = int | np.int64
+"""Callers wrap constants in `np.int64`, or Numba would compile the callee again for each literal."""
 
 Array: TypeAlias = np.ndarray[Any, Any]

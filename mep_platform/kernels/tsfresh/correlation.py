@@ -10,6 +10,8 @@ from mep_platform.kernels.tsfresh.columns import AUTOCORRELATION_LAGS, Array, Ro
 _FLAT = 1e-8
 _FLAT_WHEN_AGGREGATED = 1e-10
 
+_LEAST_UNEXPLAINED = 1e-6
+
 
 @kernel
 def autocovariance(deviations: Array) -> Array:
@@ -37,15 +39,20 @@ def autocorrelations(covariances: Array, variance: float, out: Row) -> None:
 
 
 @kernel
-def partial_autocorrelations(covariances: Array, n: int, out: Row) -> None:
-    """The Levinson-Durbin recursion, for lags below half the length."""
+def partial_autocorrelations(covariances: Array, n: int, out: Row) -> bool:
+    """The Levinson-Durbin recursion, for lags below half the length.
+
+    Returns whether the answer stands: not if a step divides by what little the earlier lags left unexplained.
+    """
     lags = min(out.partial_autocorrelation.size, n // 2)
     if lags < 2:
-        return
+        return True
     out.partial_autocorrelation[0] = 1.0
     weights, previous = np.empty(lags), np.empty(lags)
     unexplained = covariances[0]
     for lag in range(1, lags):
+        if abs(unexplained) < _LEAST_UNEXPLAINED * covariances[0]:
+            return False
         weights, previous = previous, weights
         predicted = 0.0
         for j in range(1, lag):
@@ -54,7 +61,5 @@ def partial_autocorrelations(covariances: Array, n: int, out: Row) -> None:
         for j in range(1, lag):
             weights[j] = previous[j] - reflection * previous[lag - j]
         weights[lag] = out.partial_autocorrelation[lag] = reflection
-        if lag == 1:
-            unexplained -= reflection * covariances[1]
-        else:
-            unexplained *= 1 - reflection * reflection
+        unexplained *= 1 - reflection * reflection
+    return True

@@ -21,7 +21,7 @@ _SIGMAS = np.array(SIGMAS, dtype=np.float64)
 _RANGES = np.array(RANGES, dtype=np.float64)
 _BENFORD = np.log10(1 + 1 / np.arange(1, 10))
 _BENFORD_DEVIATIONS = _BENFORD - _BENFORD.mean()
-# A float prints with the leading digit d from the float nearest to d * 10^k upwards; log10 would misplace those.
+# A float prints with the leading digit d from the float nearest to d * 10^k up; log10 misplaces those.
 _DIGIT_STARTS = np.array([float(f"{digit}e{power}") for power in range(-323, 309) for digit in range(1, 10)])
 
 

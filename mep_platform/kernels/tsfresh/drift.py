@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mep_platform.kernels.jit import kernel
-from mep_platform.kernels.tsfresh.arithmetic import dot, quantile
+from mep_platform.kernels.tsfresh.arithmetic import dot, pairwise_sum, quantile
 from mep_platform.kernels.tsfresh.columns import DRIFT_BINS, Array, Row
 from mep_platform.kernels.tsfresh.least_squares import absorb, coefficient, invert
 
@@ -18,7 +18,7 @@ _SHARES = np.where(np.arange(DRIFT_BINS + 1) == DRIFT_BINS * _EVEN, _EVEN, np.ne
 
 
 @kernel
-def binned_drift(x: Array, order: Array) -> tuple[Array, Array]:
+def binned_drift(x: Array, differences: Array, order: Array) -> tuple[Array, Array]:
     """The mean level and mean next step in each occupied quantile bin; nothing if two bin edges coincide."""
     n = x.size - 1
     levels, steps = np.zeros(DRIFT_BINS), np.zeros(DRIFT_BINS)
@@ -43,12 +43,8 @@ def binned_drift(x: Array, order: Array) -> tuple[Array, Array]:
         occupied += counts[occupied] > 0
         lower = upper
 
-    # Kahan's sums in time order, like pandas': a singular fit magnifies the last bit.
-    level_errors, step_errors = np.zeros(DRIFT_BINS), np.zeros(DRIFT_BINS)
-    for t in range(n):
-        i = bins[t]
-        levels[i], level_errors[i] = _kahan_add(levels[i], level_errors[i], x[t])
-        steps[i], step_errors[i] = _kahan_add(steps[i], step_errors[i], x[t + 1] - x[t])
+    _sum_by_bin(x[:-1], bins, counts, levels)
+    _sum_by_bin(differences, bins, counts, steps)
     for i in range(occupied):
         levels[i] /= counts[i]
         steps[i] /= counts[i]
@@ -56,14 +52,28 @@ def binned_drift(x: Array, order: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _kahan_add(total: float, error: float, value: float) -> tuple[float, float]:
-    corrected = value - error
-    return total + corrected, (total + corrected) - total - corrected
+def _sum_by_bin(values: Array, bins: Array, counts: Array, totals: Array) -> None:
+    """Rounded as by pandas, since a singular fit magnifies the last bit: pairwise if bins come in order."""
+    descents = 0
+    for t in range(1, bins.size):
+        descents += bins[t] < bins[t - 1]
+    if descents == 0:
+        start = 0
+        for i in range(bins[-1] + 1):
+            totals[i] = values[start] + pairwise_sum(values[start + 1 : start + counts[i]])
+            start += counts[i]
+        return
+    errors = np.zeros(totals.size)  # Kahan's
+    for t in range(bins.size):
+        i = bins[t]
+        corrected = values[t] - errors[i]
+        errors[i] = (totals[i] + corrected) - totals[i] - corrected
+        totals[i] += corrected
 
 
 @kernel
 def _largest_real_part(a: float, b: float, c: float) -> float:
-    """Among the roots of z^3 + a z^2 + b z + c: one real root by bisection, then the quadratic that is left."""
+    """Among the roots of z^3 + a z^2 + b z + c: one real root by bisection, then the remaining quadratic."""
     high = 1 + abs(a) + abs(b) + abs(c)
     low, root = -high, 0.0
     while low < root < high:
@@ -86,9 +96,9 @@ def _largest_real_part(a: float, b: float, c: float) -> float:
 
 
 @kernel
-def langevin(x: Array, order: Array, out: Row) -> bool:
-    """Returns whether the answer stands: not if the fit is nearly singular, or its cubic term is mere rounding."""
-    levels, steps = binned_drift(x, order)
+def langevin(x: Array, differences: Array, order: Array, out: Row) -> bool:
+    """Returns whether the answer stands: not if the fit is nearly singular, or its cubic term is rounding."""
+    levels, steps = binned_drift(x, differences, order)
     if levels.size == 0:
         return True
     block, scales = np.empty((5, levels.size)), np.empty(5)

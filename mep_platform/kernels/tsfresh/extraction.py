@@ -20,7 +20,15 @@ from mep_platform.kernels.tsfresh import (
 from mep_platform.kernels.tsfresh.arithmetic import centered, pairwise_sum
 from mep_platform.kernels.tsfresh.columns import ROW, Array
 
-_REFITS = (singular.autoregression, singular.dickey_fuller, singular.langevin)
+_REFITS = (
+    singular.autoregression,
+    singular.dickey_fuller,
+    singular.langevin,
+    singular.partial_autocorrelations,
+    singular.linear_trend,
+    singular.chunk_trends,
+)
+"""What to do instead, for each column of `settled`, where a kernel says that its answer does not stand."""
 
 
 def extract(series: Array) -> Array:
@@ -36,11 +44,12 @@ def extract(series: Array) -> Array:
             series.var(axis=1),
             np.fft.rfft(series),
             spectrum.welch_densities(series),
+            wavelets.ricker_transforms(series),
             rows,
             settled,
         )
-        for i, regression in np.argwhere(~settled):
-            _REFITS[regression](series[i], rows[i])
+        for i, fit in np.argwhere(~settled):
+            _REFITS[fit](series[i], rows[i])
     return values
 
 
@@ -52,6 +61,7 @@ def _fill(
     variances: Array,
     spectra: Array,
     densities: Array,
+    transforms: Array,
     rows: Array,
     settled: Array,
 ) -> None:
@@ -80,16 +90,16 @@ def _fill(
         changes.nonlinearity(x, out)
         changes.corridors(x, steps, ranked, out)
         correlation.autocorrelations(covariances, variance, out)
-        correlation.partial_autocorrelations(covariances, n, out)
-        trends.linear_trend(x, out)
-        trends.chunk_trends(x, out)
         spectrum.fourier(spectra[i], out)
         spectrum.power(densities[i], out)
         wavelets.wavelet_coefficients(x, out)
-        wavelets.wavelet_peaks(x, out)
+        wavelets.wavelet_peaks(transforms[i], out)
         templates.template_entropies(ranked, order, variance, out)
         symbols.lempel_ziv(ranked, order, out)
         symbols.permutation_entropies(x, out)
         settled[i, 0] = autoregression.autoregression(x, out)
         settled[i, 1] = autoregression.dickey_fuller(x, steps, out)
-        settled[i, 2] = drift.langevin(x, order, out)
+        settled[i, 2] = drift.langevin(x, steps, order, out)
+        settled[i, 3] = correlation.partial_autocorrelations(covariances, n, out)
+        settled[i, 4] = trends.linear_trend(x, out)
+        settled[i, 5] = trends.chunk_trends(x, out)

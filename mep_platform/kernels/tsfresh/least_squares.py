@@ -1,6 +1,6 @@
 """Least squares through the triangle R of a QR factorisation of [regressors, target].
 
-Band-limited sweeps give lagged designs with condition numbers near 1e8, which the normal equations would square.
+Smooth sweeps give lagged designs with condition numbers of 1e5, which the normal equations would square.
 """
 
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from mep_platform.kernels.jit import kernel
 from mep_platform.kernels.tsfresh.arithmetic import dot
-from mep_platform.kernels.tsfresh.columns import Array
+from mep_platform.kernels.tsfresh.columns import Array, Integer
 
 
 @kernel(reorder_sums=True)
@@ -51,6 +51,6 @@ def invert(triangle: Array) -> tuple[Array, float]:
 
 
 @kernel
-def coefficient(inverse: Array, regressor: int) -> float:
+def coefficient(inverse: Array, regressor: Integer) -> float:
     """The inverse's last column is proportional to (-coefficients, 1)."""
     return -inverse[regressor, -1] / inverse[-1, -1]

@@ -4,6 +4,7 @@ The transforms are NumPy's. The phase of a vanishing coefficient is pure roundin
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,13 +16,18 @@ from mep_platform.kernels.tsfresh.columns import ENTROPY_BINS, WELCH_BINS, Array
 _WELCH_SEGMENT = 256
 
 
-def welch_densities(series: Array) -> Array:
-    """Each row's one-sided power density: the mean over centered, Hann-windowed, half-overlapping segments."""
-    size = min(series.shape[1], _WELCH_SEGMENT)
+@cache
+def _hann(size: int) -> Array:
+    """The periodic window, scaled to unit energy."""
     window = 0.5 + 0.5 * np.cos(np.linspace(-np.pi, np.pi, size + 1)[:-1]) if size > 1 else np.ones(1)
-    window *= 1 / np.sqrt(np.cumsum(window**2)[-1])
+    return window * (1 / np.sqrt(np.cumsum(window**2)[-1]))
+
+
+def welch_densities(series: Array) -> Array:
+    """Each row's power density: the mean over centered, Hann-windowed, half-overlapping segments."""
+    size = min(series.shape[1], _WELCH_SEGMENT)
     segments = sliding_window_view(series, size, axis=1)[:, :: size - size // 2]
-    spectra = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * window)
+    spectra = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * _hann(size))
     power = spectra.real**2 + spectra.imag**2
     power[..., 1 : (size + 1) // 2] *= 2
     return np.ascontiguousarray(power.transpose(0, 2, 1)).mean(axis=2)
@@ -50,7 +56,9 @@ def fourier(spectrum: Array, out: Row) -> None:
     out.fft_aggregated[0] = centroid
     out.fft_aggregated[1] = variance
     if variance >= 0.5:
-        out.fft_aggregated[2] = (third - centroid * (3 * variance + square)) / (variance * math.sqrt(variance))
+        out.fft_aggregated[2] = (third - centroid * (3 * variance + square)) / (
+            variance * math.sqrt(variance)
+        )
         # The last term of a true fourth moment is 3 centroid^4; this is tsfresh's.
         central = fourth - 4 * centroid * third + 6 * second * square - 3 * centroid
         out.fft_aggregated[3] = central / (variance * variance)

@@ -1,4 +1,4 @@
-"""The complexity of a series written as symbols: levels for Lempel-Ziv, rank patterns for permutation entropy."""
+"""The complexity of a series as symbols: levels for Lempel-Ziv, rank patterns for permutation entropy."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def lempel_ziv(ranked: Array, order: Array, out: Row) -> None:
 
 @kernel
 def permutation_entropies(x: Array, out: Row) -> None:
-    """A pattern's Lehmer code extends that of the pattern one shorter. Of equal samples, the earlier ranks lower."""
+    """A pattern's Lehmer code extends that of its prefix. Of equal samples, the earlier ranks lower."""
     codes, lower = np.zeros(x.size, np.int64), np.zeros(x.size, np.int64)
     patterns = 1
     for size in range(2, min(_SHORTEST_PATTERN + out.permutation_entropy.size - 1, x.size) + 1):

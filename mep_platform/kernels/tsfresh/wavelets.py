@@ -1,20 +1,20 @@
 """Mexican-hat (Ricker) wavelets: the first coefficients of the transform, and the peaks along its ridges."""
 
-import math
+from functools import lru_cache
 
 import numpy as np
 
 from mep_platform.kernels.jit import kernel
-from mep_platform.kernels.tsfresh.arithmetic import quantile, sorted_copy
 from mep_platform.kernels.tsfresh.columns import CWT_WIDTHS, RIDGE_WIDTHS, ROW, Array, Row
 
 _SUPPORT = 8
 _NOISE_QUANTILE = 0.1
 _LONGEST_GAP = 1
+_CLOSE_CALL = 1e-12
 
 
 def _coefficient_weights() -> Array:
-    """PyWavelets' transform as weights by (position, scale, sample): differences of the integrated wavelet."""
+    """PyWavelets' transform as weights by (position, scale, sample): steps of the integrated wavelet."""
     grid = np.linspace(-_SUPPORT, _SUPPORT, 2**12)
     step = grid[1] - grid[0]
     integral = np.cumsum((1 - grid**2) * np.exp(-(grid**2) / 2) * 2 / (np.sqrt(3) * np.pi**0.25)) * step
@@ -44,42 +44,73 @@ def wavelet_coefficients(x: Array, out: Row) -> None:
             out.cwt_coefficients[position, scale] = total
 
 
+@lru_cache(maxsize=256)
+def _ricker(width: int, taps: int) -> Array:
+    ratios = (np.arange(taps) - (taps - 1) / 2) ** 2 / width**2
+    return 2 / (np.sqrt(3 * width) * np.pi**0.25) * (1 - ratios) * np.exp(-ratios / 2)
+
+
+def ricker_transforms(series: Array) -> Array:
+    """By series and width from 1: the convolution with a wavelet of ten times that many samples.
+
+    The convolution is NumPy's. On a plateau, rounding decides the maxima, and no other would repeat it.
+    """
+    count, n = series.shape
+    transforms = np.empty((count, RIDGE_WIDTHS[-1], n))
+    for width in range(1, RIDGE_WIDTHS[-1] + 1):
+        wavelet = _ricker(width, min(10 * width, n))
+        for x, transform in zip(series, transforms, strict=True):
+            transform[width - 1] = np.convolve(x, wavelet, "same")
+    return transforms
+
+
 @kernel
-def _ricker_transform(x: Array) -> Array:
-    """One row a width from 1: `x` convolved with a wavelet of ten times that many samples."""
-    n = x.size
-    transform = np.zeros((RIDGE_WIDTHS[-1], n))
-    for row in range(len(transform)):
-        width = row + 1.0
-        taps = min(10 * (row + 1), n)
-        height = 2 / (math.sqrt(3 * width) * math.pi**0.25)
-        for tap in range(taps):
-            offset = tap - (taps - 1) / 2
-            ratio = offset * offset / (width * width)
-            weight = height * (1 - ratio) * math.exp(-ratio / 2)
-            shift = tap - taps // 2
-            source, target = x[max(shift, 0) :], transform[row][max(-shift, 0) :]
-            for t in range(n - abs(shift)):
-                target[t] += weight * source[t]
-    return transform
+def _select(values: Array, rank: int) -> float:
+    """The value of that rank from 0, by Hoare's selection, which reorders `values`."""
+    first, last = 0, values.size - 1
+    while first < last:
+        pivot, low, high = values[rank], first, last
+        while low <= high:
+            while values[low] < pivot:
+                low += 1
+            while values[high] > pivot:
+                high -= 1
+            if low <= high:
+                values[low], values[high] = values[high], values[low]
+                low, high = low + 1, high - 1
+        if high < rank:
+            first = low
+        if rank < low:
+            last = high
+    return values[rank]
 
 
 @kernel
 def _stands_out(finest: Array, place: int, height: float) -> bool:
     """Whether `height` reaches the magnitude of the noise: a low quantile of the finest row around `place`.
 
-    Counting the values beyond plus and minus `height` nearly always settles that without a sort.
+    Counting the values beyond plus and minus `height` nearly always settles that without the quantile.
     """
     size = (finest.size + 19) // 20
     window = finest[max(place - size // 2, 0) : place + (size + 1) // 2]
-    rank = int(_NOISE_QUANTILE * (window.size - 1))
-    under = within = 0
+    position = _NOISE_QUANTILE * (window.size - 1)
+    rank = int(position)
+    inner, outer = height * (1 - _CLOSE_CALL), height * (1 + _CLOSE_CALL)
+    far_below = below = not_above = not_far_above = 0
     for t in range(window.size):
-        under += window[t] < -height
-        within += window[t] <= height
-    if under == rank + 1 or within == rank + 1:
-        return height >= abs(quantile(sorted_copy(window), _NOISE_QUANTILE))
-    return under <= rank < within
+        far_below += window[t] < -outer
+        below += window[t] < -inner
+        not_above += window[t] <= inner
+        not_far_above += window[t] <= outer
+    if below <= rank and not_above > rank + 1:
+        return True
+    if far_below > rank + 1 or not_far_above <= rank:
+        return False
+    values = window.copy()
+    noise = _select(values, rank)
+    if position > rank:
+        noise = noise * (rank + 1 - position) + _select(values, rank + 1) * (position - rank)
+    return not abs(height / noise) < 1
 
 
 @kernel
@@ -119,7 +150,6 @@ def _count_ridges(transform: Array) -> int:
 
 
 @kernel
-def wavelet_peaks(x: Array, out: Row) -> None:
-    transform = _ricker_transform(x)
+def wavelet_peaks(transform: Array, out: Row) -> None:
     for i, widths in enumerate(RIDGE_WIDTHS):
         out.number_cwt_peaks[i] = _count_ridges(transform[:widths])
