@@ -1,6 +1,5 @@
 """tsfresh's 783 comprehensive features, from our own kernels."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mep_platform.errors import UsageError
 from mep_platform.features.definition import Feature
 from mep_platform.kernels.tsfresh.columns import CALCULATORS
+from mep_platform.tasks import core_count
 
 if TYPE_CHECKING:
     import polars as pl
@@ -41,8 +41,8 @@ def tsfresh_features(series: ArrayLike | Iterable[ArrayLike]) -> "pl.DataFrame":
     """
     import polars as pl
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return pl.from_numpy(_compute(series, cores), schema=[feature.name for feature in FEATURES], orient="row")
+    values = _compute(series, core_count())
+    return pl.from_numpy(values, schema=[feature.name for feature in FEATURES], orient="row")
 
 
 def tsfresh_matrix(series: ArrayLike | Iterable[ArrayLike]) -> NDArray[np.float64]:
