@@ -56,7 +56,7 @@ class Workspace:
         muscle: Names | None = None,
         side: Names | None = None,
         stimulation: Names | None = None,
-        rule: str = "default",
+        rule: str | None = "default",
     ) -> "pl.DataFrame":
         """One row for each sweep that `rule` keeps, with its keys, labels and features."""
         from mep_platform.pipeline.datasets import dataset
