@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from mep_platform.errors import MepError, UsageError
 from mep_platform.features.arguments import as_artifact_ms, as_sweeps
-from mep_platform.features.definition import MAGNITUDE, FeatureSet, Rule
+from mep_platform.features.definition import FeatureSet, Rule
 from mep_platform.sweep import DEFAULT_ARTIFACT_MS, Samples
 
 _BATCH = 512
@@ -86,15 +86,3 @@ def patient_scales(magnitudes_uv: ArrayLike, patient_ids: ArrayLike | None) -> N
     largest = np.zeros(len(patients))
     np.fmax.at(largest, index, magnitudes)
     return largest[index]
-
-
-def scale_by_patient(
-    feature_set: FeatureSet, frame: pl.DataFrame, patient_ids: ArrayLike | None
-) -> pl.DataFrame:
-    """`frame` as SQL shows it: scaled features over the patient's largest magnitude, or null if that is 0."""
-    scaled = [feature.name for feature in feature_set.features if feature.patient_scaled]
-    if not scaled:
-        return frame
-    scales = patient_scales(frame[MAGNITUDE].to_numpy(), patient_ids)
-    divisor = pl.Series(np.where(scales > 0, scales, np.nan), nan_to_null=True)
-    return frame.with_columns(frame[name] / divisor for name in scaled)

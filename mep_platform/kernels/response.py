@@ -178,8 +178,8 @@ def find_responses(
     """Each sweep from its start on, smoothed and without baseline; and the `MEASURES` of its main burst.
 
     `noise` (RMS) and `rival` (peak to peak) describe the smooth trace outside the burst. `background` is the
-    RMS of the whole trace before smoothing, and `jump` is measured before smoothing too. `tail` is how far the
-    artifact's tail fell during the burst.
+    RMS of the whole trace before smoothing, and `jump` is measured before smoothing too. `tail` is how far
+    the artifact's tail fell during the burst.
     """
     cleaned, measures = np.zeros(sweeps.shape, np.float32), np.zeros((len(sweeps), len(MEASURES)))
     for row in range(len(sweeps)):

@@ -4,30 +4,35 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import duckdb
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from mep_platform.errors import unknown
+from mep_platform.errors import MepError, unknown
 from mep_platform.muscles import MUSCLES, SIDES, STIMULATIONS
 from mep_platform.schemas import core
 from mep_platform.schemas.features import feature_table
 from mep_platform.schemas.table import Table
 from mep_platform.store import catalog, parts, snapshots, sql
 from mep_platform.store.layout import Layout
+from mep_platform.store.manifest import Manifest
 from mep_platform.store.snapshots import Snapshot
 
 Names: TypeAlias = str | Sequence[str]
 
 BATCH_ROWS = 2_048
 
-_LABELS = pl.Schema({column.name: column.dtype for column in core.SWEEP_LABELS})
 _SWEEPS = f"""
-    select {", ".join(_LABELS)}, has_mep from sweeps join preselection using (sweep_id)
+    select {", ".join(column.name for column in core.SWEEP_LABELS)}, has_mep
+    from sweeps join preselection using (sweep_id)
     where rule = $rule and duplicate_of is null and not excluded
     order by center, patient_id, surgery_id, elapsed_s, sweep_id
 """
 # Of all the patient's sweeps, as in SQL: a filter must not change the values of the rows that it keeps.
 _PATIENT_SCALES = """
-    select patient_id, nullif(max(magnitude_uv), 0) from {table} join sweeps using (sweep_id) group by patient_id
+    select patient_id, nullif(max(magnitude_uv), 0)
+    from {table} join sweeps using (sweep_id) group by patient_id
 """
 
 
@@ -65,23 +70,29 @@ class Selection:
 
     def read(self, table: Table, sweeps: pl.DataFrame) -> list[pl.Series]:
         """A table's stored columns for some of the sweeps, in their order; null where it has no row."""
-        surgeries = set(sweeps["surgery_id"])
-        names = [
-            s.parts[table.name] for _, s in self.snapshot.manifest.surgeries() if s.surgery_id in surgeries
+        surgeries, wanted = set(sweeps["surgery_id"]), sweeps.select("sweep_id")
+        pieces = [
+            piece
+            for _, surgery in self.snapshot.manifest.surgeries()
+            if surgery.surgery_id in surgeries
+            for piece in _rows(self.layout, surgery.parts[table.name], wanted.to_series())
         ]
-        if not names:
-            return table.frame().get_columns()[1:]
-        files = [parts.path(self.layout, name) for name in names]
-        wanted = sweeps.select("sweep_id")
-        try:
-            scan = pl.scan_parquet(files, glob=False, hive_partitioning=False)
-            stored = scan.filter(pl.col("sweep_id").is_in(wanted.to_series().implode())).collect()
-        except (OSError, pl.exceptions.PolarsError):
-            raise parts.DamagedPart(
-                f"a part of `{table.name}` is missing or damaged. Run `mep verify`."
-            ) from None
+        stored = pl.DataFrame(pa.concat_tables(pieces)) if pieces else table.frame()
         found = wanted.join(stored, "sweep_id", "left", maintain_order="left")
         return [column.cast(table.dtypes[column.name]) for column in found.get_columns()[1:]]
+
+
+def _rows(layout: Layout, part: str, sweep_ids: pl.Series) -> Iterator[pa.Table]:
+    """Of a row group that holds none of these sweeps, only the ids are read."""
+    wanted = sweep_ids.implode()
+    try:
+        with pq.ParquetFile(parts.path(layout, part)) as file:
+            for group in range(file.num_row_groups):
+                held = pl.Series(file.read_row_group(group, ["sweep_id"])[0]).is_in(wanted)
+                if held.any():
+                    yield file.read_row_group(group, use_threads=False).filter(held.to_arrow())
+    except (OSError, pa.ArrowException):
+        raise parts.DamagedPart(f"part {part} is missing or damaged. Run `mep verify`.") from None
 
 
 class _FeatureReader:
@@ -97,13 +108,22 @@ class _FeatureReader:
         self._scales: dict[str, float | None] = {}
         if self._scaled:
             query = _PATIENT_SCALES.format(table=sql.identifier(self._table.name))
-            with catalog.opened(selection.layout, manifest, ("sweeps", self._table.name)) as connection:
-                self._scales = dict(connection.sql(query).fetchall())
+            self._scales = dict(_query(selection.layout, manifest, self._table, query).rows())
 
     def read(self, sweeps: pl.DataFrame) -> list[pl.Series]:
         scales = pl.Series([self._scales.get(patient) for patient in sweeps["patient_id"]], dtype=pl.Float64)
         columns = self._selection.read(self._table, sweeps)
         return [column / scales if column.name in self._scaled else column for column in columns]
+
+
+def _query(layout: Layout, manifest: Manifest, table: Table, text: str, **parameters: str) -> pl.DataFrame:
+    """Run a query on `sweeps` and one more table."""
+    try:
+        with catalog.opened(layout, manifest, ("sweeps", table.name)) as connection:
+            return connection.sql(text, params=parameters).pl()
+    except duckdb.Error as error:
+        cause = str(error).splitlines()[0]
+        raise MepError(f"the snapshot cannot be read: {cause}\nRun `mep verify`.") from None
 
 
 def known_names(kind: str, names: Names, known: Collection[str]) -> list[str]:
@@ -145,8 +165,7 @@ def select(
         if names is not None
     ]
     [judge] = known_names("rule", "default" if rule is None else rule, manifest.rules)
-    with catalog.opened(layout, manifest, ("sweeps", "preselection")) as connection:
-        sweeps = connection.sql(_SWEEPS, params={"rule": judge}).pl().cast(_LABELS).filter(True, *wanted)
+    sweeps = _query(layout, manifest, core.PRESELECTION, _SWEEPS, rule=judge).filter(True, *wanted)
     return Selection(layout, chosen, sweeps if rule is None else sweeps.filter("has_mep").drop("has_mep"))
 
 

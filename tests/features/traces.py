@@ -33,7 +33,7 @@ def hum(amplitude_uv, hertz=50.0, phase=0.0, harmonics=0.0):
 
 def artifact(end_ms=17.5, tail_uv=0.0, decay_ms=4.0):
     """A train of large pulses, and a tail that still has `tail_uv` at `end_ms`."""
-    pulses = np.where((MS % 4 < 0.5) & (MS < end_ms), 5000.0, 0.0)
+    pulses = np.where((MS % 4 < 0.5) & (end_ms > MS), 5000.0, 0.0)
     return pulses + tail_uv * np.exp(-np.maximum(MS - end_ms, -1) / decay_ms)
 
 
