@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
     from mep_platform.learning.card import Card
     from mep_platform.store.layout import Layout
-    from mep_platform.store.registry import Decision
 
 app = typer.Typer(help="List the models, show one, or choose the champion.")
 
@@ -106,7 +105,7 @@ def show(
     ]
     print_table(("pooled" + _simulated(card), "leaving out centers", "patient folds"), rows)
     for decision in decisions:
-        out.print(_describe(decision))
+        out.print(decision.describe())
     _print_warnings(card)
 
 
@@ -131,7 +130,7 @@ def promote(
     if as_json:
         print_json(decision.model_dump(mode="json"))
     else:
-        out.print(_describe(decision))
+        out.print(decision.describe())
 
 
 def print_scores(layout: "Layout") -> None:
@@ -149,9 +148,19 @@ def print_scores(layout: "Layout") -> None:
         f"\nChampion: model {card.model_id} ({card.recipe}), snapshot {card.snapshot_id}, seed {card.seed}"
     )
     _print_comparison([card, *peers.values()], scores)
-    if (decision := registry.decisions(layout)[-1]).previous_id:
-        out.print(_describe(decision))
+    decision = registry.decisions(layout)[-1]
+    if decision.previous_id:
+        out.print(decision.describe())
+        if decision.action == "promoted":
+            _print_external(scores.filter(model_id=decision.previous_id), decision.previous_id)
     _print_warnings(card)
+
+
+def _print_external(scores: "pl.DataFrame", model_id: str) -> None:
+    for row in scores.filter(evaluation="external", metric="balanced_accuracy").iter_rows(named=True):
+        result = f"not scored: {row['reason']}" if row["reason"] else f"balanced accuracy {_percent(row)}"
+        mark = ", simulated" if row["simulated"] else ""
+        out.print(f"Model {model_id} at {row['held_out_center']}, which it never saw{mark}: {result}.")
 
 
 def _training(card: "Card") -> tuple[str, dict[str, Any]]:
@@ -167,25 +176,32 @@ def _print_comparison(cards: list["Card"], scores: "pl.DataFrame") -> None:
         evaluation="cross_center"
     )
     rivals = [card for card in cards if card.recipe != BASELINE]
+    tested = scores["muscle"].drop_nulls().unique().sort()
+    by_center = scores.filter(
+        model_id=cards[0].model_id, evaluation="leave_one_center_out", metric="accuracy"
+    )
+    pooled = "scored centers" if 0 < by_center["value"].count() < len(by_center) else "all centers"
     rows, notes = [], []
     for test in tests.iter_rows(named=True):
         where = (test["evaluation"], test["held_out_center"])
         name = {
-            "leave_one_center_out": test["held_out_center"] or "all centers",
+            "leave_one_center_out": test["held_out_center"] or pooled,
             "patient_folds": "patient folds",
             "external": f"{test['held_out_center']} (external)",
         }[test["evaluation"]]
-        cells = []
-        for card in cards:
-            plain = _find(scores, card, *where, "accuracy")
-            if test["reason"] and plain and not plain["reason"]:
-                cells.append(f"accuracy {_percent(plain)}")
-            else:
-                cells.append(_percent(_find(scores, card, *where, "balanced_accuracy")))
+        # With a single muscle to test on, plain accuracy is all that is defined.
+        plain = _find(scores, cards[0], *where, "accuracy")
+        shown = plain if test["reason"] and plain and not plain["reason"] else test
+        prefix = "" if shown is test else "accuracy "
+        cells = [prefix + _percent(_find(scores, card, *where, shown["metric"])) for card in cards]
         gains = [_percent(_find(scores, card, *where, GAIN), "+") for card in rivals]
-        rows.append((name, test["patients"], *cells, *gains))
+        rows.append((name, shown["patients"], *cells, *gains))
         if test["reason"]:
             notes.append(f"No balanced accuracy for {name}: {test['reason']}.")
+        elif unseen := [
+            m for m in tested if (_find(scores, cards[0], *where, "recall", m) or {}).get("reason")
+        ]:
+            notes.append(f"The score for {name} leaves out {', '.join(unseen)}: never seen in training.")
     gain_headers = [f"{card.recipe} - baseline" if len(rivals) > 1 else "gain on baseline" for card in rivals]
     out.print(f"Balanced accuracy in %{_simulated(cards[0])}, with 95% intervals over patients", style="bold")
     print_table(("held out", "patients", *(card.recipe for card in cards), *gain_headers), rows)
@@ -216,18 +232,6 @@ def _figure(row: dict[str, Any] | None, scale: int = 1, form: str = ".3f") -> st
         f"{scale * row[key]:{form}}" for key in ("value", "low", "high") if row[key] is not None
     )
     return f"{value} ({' to '.join(bounds)})" if bounds else value
-
-
-def _describe(decision: "Decision") -> str:
-    outcome = {
-        "kept": f"model {decision.champion_id} stays the champion against {decision.challenger_id}",
-        "retired": f"model {decision.previous_id} is no longer the champion",
-    }.get(decision.action, f"model {decision.champion_id} became the champion")
-    text = f"{decision.decided_at:%Y-%m-%d}: {outcome}: {decision.reason}"
-    if decision.difference is None:
-        return f"{text}."
-    gain = _percent(decision.model_dump() | {"value": decision.difference}, "+")
-    return f"{text}. Challenger minus champion, on {decision.patients} patients: {gain} points."
 
 
 def _say_why_untrained(layout: "Layout") -> None:

@@ -56,7 +56,7 @@ def all_rows(outcome: Outcome, seed: int) -> Iterator[Row]:
         if predictions is not None and len(own := predictions.take(predictions.truth == muscle)):
             row = _scored("recall", own, metrics.recall(own, muscle, seed=seed))
         else:
-            reason = outcome.reason or f"{muscle}: never seen in training, or only in folds without a model"
+            reason = outcome.reason or f"no fit that was tested on {muscle} had seen it in training"
             row = _unscored("recall", outcome.tested.filter(muscle=muscle), reason)
         yield row | {"muscle": muscle}
 

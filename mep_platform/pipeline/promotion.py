@@ -31,7 +31,7 @@ def choose_champion(layout: Layout, snapshot: Snapshot, settings: TrainingSettin
         return succession.decide(layout, action, winner.model_id, reason, **contest, **figures)
 
     if (champion := succession.champion(layout)) is None:
-        return decide(challenger, "there was no champion")
+        return decide(challenger, "there was none before it")
     if defect := folders.defect(layout, champion):
         return decide(challenger, f"the champion cannot be used: {defect}")
 

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from mep_platform.pipeline.cohorts import load_samples
-from mep_platform.store import queries, snapshots
+from mep_platform.store import queries, registry, snapshots
 from mep_platform.store.files import write_text
 from mep_platform.store.layout import Layout
 
@@ -20,8 +20,15 @@ def write_report(
     from mep_platform.report.snapshot import snapshot_page
 
     snapshot = snapshots.resolve(layout, snapshot_id)
+    training = registry.last_training(layout)
     with queries.connect(layout, snapshot) as connection:
-        page = snapshot_page(connection, snapshot.id, partial(load_samples, layout, snapshot), surgery)
+        page = snapshot_page(
+            connection,
+            snapshot.id,
+            partial(load_samples, layout, snapshot),
+            surgery=surgery,
+            untrained_because=training.skipped_reason if training.snapshot_id == snapshot.id else None,
+        )
     path = output or report_path(layout, snapshot.id)
     write_text(path, page)
     return path

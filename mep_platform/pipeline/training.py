@@ -80,6 +80,7 @@ def train_models(layout: Layout, snapshot: Snapshot, settings: TrainingSettings,
     upkeep.delete_leftovers(layout)
     last = records.LastTraining(
         training_id=training_id(snapshot, settings),
+        snapshot_id=snapshot.id,
         model_ids=tuple(card.model_id for card in training.models),
         skipped_reason=training.skipped_reason,
     )

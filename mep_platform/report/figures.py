@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -36,10 +37,17 @@ _USUAL = {
     "TA": "#56b4e9",
     "AH": "#0072b2",
 }
-_FURTHER = ("#332288", "#999933", "#882255", "#44aa99", "#aa4499", "#117733", "#cc6677", "#661100", "#6699cc")
-_COLORS = _USUAL | {
-    code: _FURTHER[index % len(_FURTHER)] for index, code in enumerate(c for c in MUSCLES if c not in _USUAL)
+_FURTHER = {
+    "arm": ("#882255", "#cc6677", "#661100", "#aa4499"),
+    "leg": ("#332288", "#44aa99", "#117733", "#6699cc"),
+    "head": ("#999933", "#555555"),
+    "trunk": ("#555555", "#999933"),
 }
+_COLORS = {
+    code: color
+    for limb, colors in _FURTHER.items()
+    for code, color in zip((m.code for m in MUSCLES.values() if m.limb == limb), cycle(colors))
+} | _USUAL
 _PIXELS_PER_INCH = 96
 _SHARPNESS = 1.75
 
@@ -106,11 +114,19 @@ def panels(
 
 
 def set_margins(
-    figure: Figure, *, left: float, top: float, gap: float, right: float = 0.2, bottom: float = 0.48
+    figure: Figure,
+    *,
+    left: float,
+    top: float,
+    gap: float,
+    row_gap: float | None = None,
+    right: float = 0.2,
+    bottom: float = 0.48,
 ) -> None:
     """Place the panels by hand, in inches. Automatic layout takes as long again as drawing does."""
     width, height = figure.get_size_inches()
     rows, columns = figure.axes[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    row_gap = gap if row_gap is None else row_gap
     figure.set_layout_engine(None)
     figure.subplots_adjust(
         left=left / width,
@@ -118,7 +134,7 @@ def set_margins(
         bottom=bottom / height,
         top=1 - top / height,
         wspace=gap * columns / (width - left - right - gap * (columns - 1)),
-        hspace=gap * rows / (height - top - bottom - gap * (rows - 1)),
+        hspace=row_gap * rows / (height - top - bottom - row_gap * (rows - 1)),
     )
 
 

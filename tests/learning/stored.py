@@ -1,4 +1,4 @@
-"""Simulated cohorts as real snapshots. Their parts are written directly, since ingest has tests of its own."""
+"""Simulated cohorts as real snapshots. Their parts are written directly: ingest has its own tests."""
 
 import hashlib
 import shutil
@@ -14,6 +14,7 @@ from mep_platform.learning.recipes.parduzi_rf_time import TimeForest
 from mep_platform.pipeline.audit import audit_labels
 from mep_platform.pipeline.features import definition_of
 from mep_platform.pipeline.promotion import choose_champion
+from mep_platform.pipeline.reporting import write_report
 from mep_platform.pipeline.training import train_models
 from mep_platform.schemas import core
 from mep_platform.schemas import parts as stored
@@ -146,6 +147,10 @@ def trained(tmp_path_factory, *steps):
     copy = tmp_path_factory.mktemp("workspace")
     shutil.copytree(_TRAINED[steps].root, copy, dirs_exist_ok=True)
     return Layout(copy)
+
+
+def report_of(layout):
+    return write_report(layout, None).read_text(encoding="utf-8")
 
 
 class Counting:

@@ -6,7 +6,9 @@ from mep_platform.learning.caveats import caveats
 
 def table(**centers):
     """Each center's sweeps by muscle, every sweep from a patient of its own."""
-    rows = [(center, muscle) for center, mix in centers.items() for muscle, n in mix.items() for _ in range(n)]
+    rows = [
+        (center, muscle) for center, mix in centers.items() for muscle, n in mix.items() for _ in range(n)
+    ]
     return pl.DataFrame(rows, schema=["center", "muscle"], orient="row").with_row_index("group_id")
 
 

@@ -28,7 +28,7 @@ def audited(tmp_path_factory):
         return fit_reference(cohort) | {"seen": cohort.sweeps["patient_id"].to_list()}
 
     def witnessed(reference, setup, silent):
-        seen_by.update(dict.fromkeys(setup.sweeps["patient_id"], set(reference.pop("seen", ()) or ())))
+        seen_by.update(dict.fromkeys(setup.sweeps["patient_id"], reference.pop("seen")))
         return judge(reference, setup, silent)
 
     layout = Layout(tmp_path_factory.mktemp("audit"))

@@ -1,7 +1,10 @@
+import re
+
 import polars as pl
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
+from mep_platform.cli.models import print_scores
 from mep_platform.features import shape
 from mep_platform.learning.recipes import BASELINE
 from mep_platform.pipeline.cohorts import load_cohort
@@ -15,13 +18,17 @@ from tests.learning.stored import (
     center,
     cohort_of,
     learn,
+    report_of,
     store,
     swapped,
     trained,
 )
+from tests.report.warehouses import text
 
 
-def test_the_standing_champion_is_scored_on_a_new_center_before_the_challenger_takes_over(tmp_path_factory):
+def test_the_standing_champion_is_scored_on_a_new_center_before_the_challenger_takes_over(
+    tmp_path_factory, capsys
+):
     layout = trained(tmp_path_factory, WEST)
     first, second = registry.decisions(layout)
     assert (second.action, second.previous_id, second.patients) == ("promoted", first.champion_id, 5)
@@ -35,6 +42,15 @@ def test_the_standing_champion_is_scored_on_a_new_center_before_the_challenger_t
     assert external.select("model_id", "held_out_center").rows() == [(first.champion_id, "west")]
     assert external["value"].item() == pytest.approx(expected) == second.champion_score
     assert second.difference == pytest.approx(second.challenger_score - second.champion_score)
+
+    print_scores(layout)
+    told = f"Model {first.champion_id} at west, which it never saw, simulated: balanced accuracy"
+    assert f"{told} {100 * expected:.1f}" in capsys.readouterr().out
+    page = report_of(layout)
+    assert re.search(
+        rf"west {first.champion_id} simulated 5 \d+ {100 * expected:.1f}", text(page, "external")
+    )
+    assert f"standing champion {expected:.1%}" in text(page, "models")
 
 
 def test_a_challenger_that_learnt_wrong_labels_does_not_take_over(tmp_path_factory):

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
+from mep_platform.cli.models import print_scores
 from mep_platform.features import views
 from mep_platform.learning.recipes import BASELINE, RECIPES
 from mep_platform.learning.recipes.parduzi_rf_time import TimeForest
@@ -25,10 +26,12 @@ from tests.learning.stored import (
     cohort_of,
     learn,
     pseudonym,
+    report_of,
     store,
     train,
     trained,
 )
+from tests.report.warehouses import text
 
 
 @pytest.fixture
@@ -69,10 +72,11 @@ def test_stored_scores_and_the_paired_gain_follow_from_the_stored_predictions(la
         expected[recipe] = balanced_accuracy_score(rows["muscle"], rows["predicted_muscle"])
         [score] = scores_of(layout, recipe, evaluation, "balanced_accuracy")
         assert score["value"] == pytest.approx(expected[recipe])
-        assert score["low"] < score["value"] <= score["high"]
+        assert score["low"] <= score["value"] <= score["high"]
         assert score["value"] > 0.5
     [gain] = scores_of(layout, "default", evaluation, "balanced_accuracy_gain")
     assert gain["value"] == pytest.approx(expected["default"] - expected[BASELINE])
+    assert gain["low"] < gain["value"] < gain["high"]
 
 
 def test_a_second_run_computes_nothing(layout):
@@ -168,7 +172,7 @@ def test_labels_shuffled_by_channel_fall_to_chance(tmp_path):
             assert score["value"] == pytest.approx(1 / 3, abs=0.12)
 
 
-def test_a_lopsided_cohort_gives_a_champion_a_warning_and_reasons_in_place_of_numbers(tmp_path):
+def test_a_lopsided_cohort_gives_a_champion_a_warning_and_reasons_in_place_of_numbers(tmp_path, capsys):
     cohort = cohort_of(center("north", 3, ("APB",)), center("south", 3, ("APB", "TA", "BB")))
     cohort = cohort.take((cohort.sweeps["muscle"] != "BB") | (cohort.sweeps["patient_id"] == "south-P001"))
     layout = Layout(tmp_path)
@@ -186,7 +190,13 @@ def test_a_lopsided_cohort_gives_a_champion_a_warning_and_reasons_in_place_of_nu
     assert reason("accuracy", "north") is None
     recalls = {row["muscle"]: row for row in scores_of(layout, "default", "patient_folds", "recall")}
     assert recalls["BB"]["value"] is None
-    assert "never seen in training" in recalls["BB"]["reason"]
+    assert recalls["BB"]["reason"] == "no fit that was tested on BB had seen it in training"
+
+    print_scores(layout)
+    printed = capsys.readouterr().out
+    assert "The score for patient folds leaves out BB: never seen in training." in printed
+    assert "all centers" not in printed
+    assert "Muscle is confounded with center" in text(report_of(layout), "attention")
 
 
 def test_a_single_patient_gives_a_model_and_no_score(tmp_path):
@@ -196,6 +206,7 @@ def test_a_single_patient_gives_a_model_and_no_score(tmp_path):
     assert registry.scores(layout)["value"].is_null().all()
     assert set(registry.scores(layout)["reason"]) == {"there is only one center", "there is only one patient"}
     assert set(audit["verdict"]) == {"undecided"}
+    assert "Not scored: there is only one patient" in text(report_of(layout), "scores")
     assert is_trained(layout, snapshot, SETTINGS)
 
 
@@ -204,6 +215,7 @@ def test_a_single_patient_gives_a_model_and_no_score(tmp_path):
     [
         ({"muscle": pl.lit("TA")}, (), "one muscle, TA"),
         ({"has_mep": False}, (), "no MEPs"),
+        ({"muscle": pl.lit(None, pl.String)}, (), "no MEPs of a known muscle"),
         ({}, ("north",), "no MEPs"),
     ],
 )
@@ -215,4 +227,5 @@ def test_training_is_skipped_with_its_reason(tmp_path, change, blocked, reason):
     assert reason in training.skipped_reason
     assert len(audit) == 6
     assert audit["reason"].str.contains(reason).all()
+    assert reason in text(report_of(layout), "models")
     assert is_trained(layout, snapshot, SETTINGS)

@@ -2,22 +2,15 @@ import re
 
 import polars as pl
 import pytest
-from markupsafe import Markup
 
 from mep_platform.errors import UsageError
 from mep_platform.muscles import MUSCLES
 from mep_platform.report import figures
 from mep_platform.report.page import heat, number, percent
 from mep_platform.report.snapshot.models import coverage_curve
-from tests.report.warehouses import SNAPSHOT, channel, model, page_of
+from tests.report.warehouses import SNAPSHOT, channel, model, page_of, text
 
 STEADY = [400] * 12
-
-
-def text(page, element=None):
-    """The words of the page, or of the section, table or matrix with this id."""
-    pattern = rf'<(\w+) id="{element}">(.*?)</\1>' if element else r"<(body)>(.*)</body>"
-    return Markup(re.search(pattern, page, re.DOTALL)[2].replace("<", " <")).striptags()
 
 
 def score(evaluation, value, **changes):
@@ -38,6 +31,7 @@ def test_an_empty_snapshot_says_what_is_missing_in_every_section():
     assert "no readable sweep" in text(page, "trends")
     assert "not a medical device" in text(page)
     assert "simulated" not in text(page).lower()
+    assert 'id="attention"' not in page
 
 
 def test_simulated_data_are_marked_before_anything_else():
@@ -71,7 +65,7 @@ def test_twenty_centers_and_every_muscle_fit_on_the_page():
     drawn = " ".join(re.findall(r'alt="(Overlaid.*?)"', page))
     assert set(re.findall(r"center-\d+", drawn)) == {sweep["center"] for sweep in sweeps}
     assert set(MUSCLES) <= set(re.findall(r"\w+", drawn))
-    assert f"Of {len(MUSCLES)} channels, the 18" in text(page, "trends")
+    assert f"Of {len(MUSCLES)} channels, the 12" in text(page, "trends")
 
 
 def test_scores_and_matrices_show_this_snapshots_model_the_right_way_round():
@@ -106,9 +100,23 @@ def test_with_one_center_the_page_falls_back_on_patient_folds_and_shows_the_warn
         predictions=predictions("patient_folds", ("TA", "APB")),
     )
     assert "Balanced accuracy on unseen patients 50.0%" in text(page, "cohort")
-    assert "There is only one center" in text(page, "models")
+    assert text(page, "attention") == "There is only one center."
+    assert "Limits there is only one center" in text(page, "models")
     assert text(page, "by-limb").endswith("leg 100% 0%")
     assert 'id="cross-center"' not in page
+
+
+def test_a_score_says_which_centers_and_muscles_it_leaves_out():
+    left_out = "leave_one_center_out"
+    scores = [
+        score(left_out, 0.75),
+        score(left_out, None, metric="recall", muscle="EXT", reason="unseen"),
+        score(left_out, None, metric="accuracy", held_out_center="south", reason="one muscle"),
+    ]
+    shown = text(page_of([], models=[model()], scores=scores), "scores")
+    assert (
+        "The centers that can be scored, each left out without EXT: never seen in training 2 8 75.0" in shown
+    )
 
 
 def test_coverage_and_accuracy_count_every_sweep_at_or_above_a_threshold():
@@ -125,7 +133,7 @@ def test_only_this_snapshots_suspects_are_listed():
     ]
     leads = text(page_of([], label_audit=audit), "leads")
     assert "Of 2 channels: 1 suspect" in leads
-    assert leads.endswith("Why north s1 Ch 1 APB TA – Too late.")
+    assert "Why north s1 Ch 1 APB TA – Too late. A suspect is" in leads
 
 
 def test_a_steady_channel_that_falls_is_a_clearer_drop_than_a_longer_run_in_a_fickle_one():

@@ -1,10 +1,12 @@
 """Small databases with a snapshot's tables, for shapes of cohort that would be slow to ingest."""
 
+import re
 from datetime import datetime
 
 import duckdb
 import numpy as np
 import polars as pl
+from markupsafe import Markup
 
 from mep_platform.report.snapshot import snapshot_page
 from mep_platform.report.snapshot.signals import FEATURES
@@ -44,6 +46,12 @@ def model(**changes):
         "warnings": [],
         "library_versions": "{}",
     } | changes
+
+
+def text(page, element=None):
+    """The words of the page, or of the section, table or matrix with this id."""
+    pattern = rf'<(\w+)[^>]* id="{element}">(.*?)</\1>' if element else r"<(body)>(.*)</body>"
+    return Markup(re.search(pattern, page, re.DOTALL)[2].replace("<", " <")).striptags()
 
 
 def page_of(sweeps, surgery=None, simulated=False, **rows):

@@ -12,6 +12,7 @@ def snapshot_page(
     snapshot_id: str,
     samples_of: signals.SampleReader,
     surgery: str | None = None,
+    untrained_because: str | None = None,
 ) -> str:
     """`connection` shows the snapshot's tables. `surgery` names the one whose trends are drawn."""
     tables = Tables(connection, snapshot_id)
@@ -27,6 +28,7 @@ def snapshot_page(
         quality=cohort.quality(tables),
         signals=signals.section(tables, samples_of),
         models=models.section(tables),
+        untrained_because=untrained_because,
         leads=leads.section(tables),
         trend=trend,
     )

@@ -45,7 +45,7 @@ _FINDINGS = """
 
 def section(tables: Tables) -> Section:
     centers = tables.rows(_CENTERS)
-    counts = ("patients", "surgeries", "files", "sweeps", "meps")
+    counts = ("patients", "surgeries", "files", "refused", "sweeps", "meps")
     return {"centers": centers, "total": {name: sum(center[name] for center in centers) for name in counts}}
 
 

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mep_platform.learning.recipes import BASELINE
 from mep_platform.muscles import MUSCLES
 from mep_platform.report import figures
 from mep_platform.report.page import Image
 from mep_platform.report.snapshot.tables import Row, Section, Tables
+from mep_platform.store.registry import Decision
 
 _BY_CENTER, _BY_PATIENT = "leave_one_center_out", "patient_folds"
 _THRESHOLD_STEPS = 50
@@ -34,8 +35,20 @@ _CONFIDENCE = f"""
     from predictions where list_contains($models, model_id) and evaluation = $evaluation
     group by all order by all
 """
-_DECISION = """
-    select reason from promotions where $model in (champion_id, challenger_id) order by number desc limit 1
+_UNSEEN_MUSCLES = """
+    select evaluation, held_out_center, string_agg(muscle, ', ' order by muscle) as muscles
+    from scores where model_id = $model and metric = 'recall' and value is null
+    group by all
+"""
+_DECISION = "from promotions where $model in (champion_id, challenger_id) order by number desc limit 1"
+# This snapshot's models on centers that came later, and its predecessor on those that came with it.
+_EXTERNAL = """
+    from scores
+    where evaluation = 'external' and metric = 'balanced_accuracy' and (
+        list_contains($models, model_id)
+        or model_id in (select previous_id from promotions where list_contains($models, challenger_id))
+    )
+    order by held_out_center, model_id
 """
 
 
@@ -59,21 +72,27 @@ def section(tables: Tables) -> Section | None:
     evaluation = _BY_CENTER if (score(main, _BY_CENTER) or {}).get("value") is not None else _BY_PATIENT
     pairs = tables.frame(_CONFUSION, model=ids[0], evaluation=evaluation)
     confidence = tables.frame(_CONFIDENCE, models=ids, evaluation=evaluation)
-    external = sorted({key[2] for key in scores if key[:2] == (ids[0], "external") and key[2]})
+    matrix = [[across(trained_on, center) for center in centers] for trained_on in centers]
+    unseen = tables.frame(_UNSEEN_MUSCLES, model=ids[0]).rows()
+    whole = all(
+        (score(main, _BY_CENTER, center, "accuracy") or {}).get("reason") is None for center in centers
+    )
+    pooled = "All centers" if whole or evaluation == _BY_PATIENT else "The centers that can be scored"
     return {
         "all": models,
         "main": main,
         "libraries": json.loads(main["library_versions"]),
-        "decisions": tables.rows(_DECISION, model=ids[0]),
+        "decisions": [Decision(**row).describe() for row in tables.rows(_DECISION, model=ids[0])],
+        "external": tables.rows(_EXTERNAL, models=ids),
+        "unseen_muscles": {(test, center): muscles for test, center, muscles in unseen},
         "score": score,
         "evaluation": evaluation,
         "tests": [
             *((f"{center}, left out", _BY_CENTER, center) for center in centers if len(centers) > 1),
-            ("All centers, each left out", _BY_CENTER, None),
+            (f"{pooled}, each left out", _BY_CENTER, None),
             ("Unseen patients of known centers", _BY_PATIENT, None),
-            *((f"{center}, which came later", "external", center) for center in external),
         ],
-        "cross_center": [[across(trained_on, center) for center in centers] for trained_on in centers],
+        "cross_center": matrix if any(cell is not None for row in matrix for cell in row) else None,
         "by_muscle": _confusion(pairs, str),
         "by_limb": _confusion(pairs, lambda muscle: MUSCLES[muscle].limb),
         "coverage": None if confidence.is_empty() else _coverage_figure(models, confidence),
@@ -117,7 +136,8 @@ def _coverage_figure(models: list[Row], confidence: pl.DataFrame) -> Image:
             dashes = "--" if model["recipe"] == BASELINE else "-"
             axes.plot(curve[across], curve[up], dashes, label=model["recipe"], clip_on=False)
         axes.set(xlabel=titles[across], ylabel=titles[up], xlim=(0, 1))
-        axes.set_ylim(max(0, axes.get_ylim()[0]), 1)
+        axes.set_ylim(0 if up == "kept" else np.clip(axes.get_ylim()[0], 0, 0.9), 1)
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         axes.grid()
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(PercentFormatter(1, decimals=0))

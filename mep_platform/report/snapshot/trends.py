@@ -1,5 +1,6 @@
 """One surgery's responses over time, from the view `mep_trends`."""
 
+import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -10,7 +11,12 @@ from mep_platform.report.page import Image
 from mep_platform.report.snapshot.tables import Row, Section, Tables
 from mep_platform.store.trends import DROP_RATIO, SUSTAINED_SWEEPS
 
-_MOST_CHANNELS = 18
+_MOST_CHANNELS = 12
+_CHANGES = {
+    "latency_change_ms": ("Onset latency change (ms)", "baseline_onset_latency_ms", "{:.1f} ms", 2.0),
+    "frequency_change_hz": ("Main frequency change (Hz)", "baseline_main_frequency_hz", "{:,.0f} Hz", 20.0),
+}
+"""By column: its title, its baseline and that one's format, and the least range to draw either way."""
 _CEILING_PERCENT = 200
 
 # Legs often miss a few stimuli in a row. So a run of drops counts by how unlikely it would be if its
@@ -58,7 +64,7 @@ def section(tables: Tables, wanted: str | None) -> Section | None:
         "clearest": clearest,
         "channels": len(channels),
         "drawn": len(drawn),
-        "figures": [_amplitude_figure(drawn), _change_figure(drawn)] if drawn else [],
+        "figure": _figure(drawn) if drawn else None,
     }
 
 
@@ -74,8 +80,7 @@ def _title(channel: pl.DataFrame) -> str:
     first = channel.row(0, named=True)
     label = figures.shortened(first["channel_label"], 16)
     lead = " ".join(filter(None, (first["muscle"], first["side"])))
-    name = label if lead in ("", label) else f"{lead} ({label})"
-    return ", ".join(filter(None, (name, first["stimulation"])))
+    return "\n".join(filter(None, (lead, label != lead and label, first["stimulation"])))
 
 
 def _with_time(channels: list[pl.DataFrame]) -> tuple[list[pl.DataFrame], str]:
@@ -87,31 +92,60 @@ def _with_time(channels: list[pl.DataFrame]) -> tuple[list[pl.DataFrame], str]:
 
 
 @figures.styled()
-def _amplitude_figure(channels: list[pl.DataFrame]) -> Image:
+def _figure(channels: list[pl.DataFrame]) -> Image:
+    """One row a channel, so that amplitude, latency and frequency are read side by side."""
     timed, time_label = _with_time(channels)
-    figure, panels = figures.panels(len(timed), row_height=2.0 if len(timed) > 3 else 2.8, sharex=True)
-    figures.set_margins(figure, left=0.65, top=0.58, gap=0.6, bottom=0.55)
-    for axes, channel in zip(panels, timed, strict=True):
-        _draw_amplitudes(axes, channel)
-    figure.supxlabel(time_label, fontsize=9, color=figures.MUTED)
-    figure.supylabel("Amplitude (% of baseline)", x=0.003, fontsize=9, color=figures.MUTED)
+    height = max(len(timed) * 1.12, 1.7) + 0.9
+    figure, panels = figures.panels(3 * len(timed), row_height=height / len(timed), sharex=True)
+    letters = max(len(line) for channel in timed for line in _title(channel).split("\n"))
+    figures.set_margins(figure, left=0.5 + 0.095 * letters, top=0.7, gap=0.6, row_gap=0.26)
+    for row, channel in enumerate(timed):
+        amplitude, *others = panels[3 * row : 3 * row + 3]
+        _draw_amplitudes(amplitude, channel)
+        for axes, column in zip(others, _CHANGES, strict=True):
+            _draw_changes(axes, channel, column)
+        amplitude.set_ylabel(
+            _title(channel), rotation=0, ha="right", va="center", color=figures.INK, fontweight="bold"
+        )
+    titles = ["Amplitude (% of baseline)", *(title for title, *_ in _CHANGES.values())]
+    for top, bottom, title in zip(panels[:3], panels[-3:], titles, strict=True):
+        top.set_title(title, pad=16)
+        bottom.set_xlabel(time_label)
     keys = [
-        Line2D([], [], color=figures.ALERT, linestyle="", marker="v", label="amplitude drop"),
+        Line2D([], [], color=figures.ALERT, linestyle="", marker="v", label="drop of 50% or more"),
         Line2D([], [], color=figures.ALERT, linestyle="", marker="x", label="response lost"),
-        Line2D([], [], color=figures.ALERT, alpha=0.15, linewidth=8, label="sustained"),
+        Line2D(
+            [], [], color=figures.ALERT, alpha=0.15, linewidth=8, label=f"{SUSTAINED_SWEEPS} or more in a row"
+        ),
+        Line2D([], [], color=figures.MUTED, linestyle="", marker="^", label=f"over {_CEILING_PERCENT}%"),
     ]
-    figure.legend(handles=keys, loc="upper right", ncols=len(keys))
-    return figures.embed(figure, "Each channel's amplitude against its baseline, through the surgery")
+    figure.legend(handles=keys, loc="upper right", ncols=len(keys), borderaxespad=0)
+    return figures.embed(
+        figure, "Each channel's amplitude, onset latency and main frequency against its baseline, over time"
+    )
+
+
+def _draw_series(axes: Axes, channel: pl.DataFrame, values: pl.Series, baseline: str, form: str) -> None:
+    """The line breaks at a sweep without a response."""
+    first = channel.row(0, named=True)
+    color = figures.muscle_color(first["muscle"])
+    axes.plot(channel["time"], values.to_numpy(), ".-", color=color, linewidth=1, markersize=5, clip_on=False)
+    note = "no response" if first[baseline] is None else f"baseline {form.format(first[baseline])}"
+    axes.text(1, 1.06, note, transform=axes.transAxes, ha="right", fontsize=8, color=figures.MUTED)
 
 
 def _draw_amplitudes(axes: Axes, channel: pl.DataFrame) -> None:
-    shown = channel.with_columns(percent=(100 * pl.col("amplitude_ratio")).clip(0, _CEILING_PERCENT))
-    responses, lost = shown.filter("has_mep"), shown.filter("response_lost")
-    drops = responses.filter("amplitude_drop")
-    color = figures.muscle_color(channel["muscle"][0])
-    axes.plot(responses["time"], responses["percent"], ".-", color=color, linewidth=1, clip_on=False)
-    axes.plot(drops["time"], drops["percent"], "v", color=figures.ALERT, markersize=4.5)
-    axes.plot(lost["time"], [0] * len(lost), "x", color=figures.ALERT, markersize=5, clip_on=False)
+    shown = channel.with_columns(percent=pl.when("has_mep").then(100 * pl.col("amplitude_ratio")))
+    _draw_series(
+        axes, shown, shown["percent"].clip(0, _CEILING_PERCENT), "baseline_amplitude_uv", "{:,.0f} µV"
+    )
+    drops, lost = shown.filter("has_mep", "amplitude_drop"), shown.filter("response_lost")
+    over = shown.filter(pl.col("percent") > _CEILING_PERCENT)
+    axes.plot(drops["time"], drops["percent"], "v", color=figures.ALERT, markersize=4.5, clip_on=False)
+    axes.plot(lost["time"], [0] * len(lost), "x", color=figures.ALERT, markersize=4.5, clip_on=False)
+    axes.plot(
+        over["time"], [_CEILING_PERCENT] * len(over), "^", color=figures.MUTED, markersize=4, clip_on=False
+    )
     axes.axhline(100, color=figures.RULE, linewidth=1, zorder=0)
     axes.axhline(100 * DROP_RATIO, color=figures.MUTED, linewidth=0.8, linestyle=":")
 
@@ -124,36 +158,13 @@ def _draw_amplitudes(axes: Axes, channel: pl.DataFrame) -> None:
     axes.broken_barh(
         spans.drop("run").rows(), (0, _CEILING_PERCENT), color=figures.ALERT, alpha=0.1, linewidth=0
     )
-    axes.set(title=_title(channel), ylim=(0, _CEILING_PERCENT), yticks=range(0, _CEILING_PERCENT + 1, 50))
-    axes.tick_params(labelbottom=True)
-    baseline_uv = channel["baseline_amplitude_uv"][0]
-    note = "no response" if baseline_uv is None else f"{baseline_uv:,.0f} µV"
-    axes.set_title(note, loc="right", fontweight="normal", fontsize=8.5, color=figures.MUTED)
+    axes.set(ylim=(0, _CEILING_PERCENT), yticks=(0, 100 * DROP_RATIO, 100, _CEILING_PERCENT))
 
 
-@figures.styled()
-def _change_figure(channels: list[pl.DataFrame]) -> Image:
-    timed, time_label = _with_time(channels)
-    changes = {
-        "latency_change_ms": "Onset latency change (ms)",
-        "frequency_change_hz": "Main frequency change (Hz)",
-    }
-    figure, panels = figures.panels(len(changes), row_height=max(2.5, 0.2 * len(timed) + 0.3))
-    figures.set_margins(figure, left=0.65, top=0.1, gap=0.8, right=2.9)
-    for axes, (column, title) in zip(panels, changes.items(), strict=True):
-        for channel in timed:
-            measured, first = channel.drop_nulls(column), channel.row(0, named=True)
-            axes.plot(
-                measured["time"],
-                measured[column],
-                ".--" if first["side"] == "right" else ".-",
-                color=figures.muscle_color(first["muscle"]),
-                linewidth=0.9,
-                markersize=4,
-            )
-        axes.set(xlabel=time_label, ylabel=title)
-        axes.grid(axis="y")
-    figure.legend(panels[0].lines, list(map(_title, timed)), loc="upper left", bbox_to_anchor=(0.74, 1))
-    return figures.embed(
-        figure, "Each channel's change in onset latency and main frequency, through the surgery"
-    )
+def _draw_changes(axes: Axes, channel: pl.DataFrame, column: str) -> None:
+    _, baseline, form, least = _CHANGES[column]
+    _draw_series(axes, channel, channel[column], baseline, form)
+    # Never narrower than `least`, or a steady channel's jitter would look like an event.
+    reach = least * np.ceil(np.abs(channel[column].drop_nulls().to_numpy()).max(initial=least) / least)
+    axes.axhline(0, color=figures.RULE, linewidth=1, zorder=0)
+    axes.set(ylim=(-reach, reach), yticks=(-reach, 0, reach))

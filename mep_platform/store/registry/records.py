@@ -12,6 +12,7 @@ from mep_platform.store.layout import Layout
 
 class LastTraining(BaseModel):
     training_id: str = ""
+    snapshot_id: str = ""
     model_ids: tuple[str, ...] = ()
     skipped_reason: str | None = None
 

@@ -37,6 +37,23 @@ class Decision(BaseModel):
     high: float | None = None
     patients: int = 0
 
+    def describe(self) -> str:
+        outcome = {
+            "kept": f"model {self.champion_id} stayed the champion against {self.challenger_id}",
+            "retired": f"model {self.previous_id} ceased to be the champion",
+        }.get(self.action, f"model {self.champion_id} became the champion")
+        text = f"On {self.decided_at:%Y-%m-%d}, {outcome}: {self.reason}."
+        if self.champion_score is None or self.challenger_score is None:
+            return text
+        interval = ""
+        if self.low is not None and self.high is not None:
+            interval = f" (difference {100 * self.low:+.1f} to {100 * self.high:+.1f} points)"
+        patients = f"{self.patients:,} patient{'s' * (self.patients != 1)}"
+        return (
+            f"{text} Balanced accuracy on {patients}: "
+            f"challenger {self.challenger_score:.1%}, standing champion {self.champion_score:.1%}{interval}."
+        )
+
 
 def decisions(layout: Layout) -> list[Decision]:
     return [Decision.model_validate(row) for row in read_json(layout.models / "promotions.json", [])]
