@@ -74,7 +74,7 @@ def _checked(value: Any, default: Any, limits: tuple[float, float] | None, where
     kind = list if isinstance(default, tuple) else type(default)
     if kind is float and type(value) is int:
         value = float(value)
-    if kind in _KINDS and (type(value) is not kind or (kind is float and not math.isfinite(value))):
+    if kind in _KINDS and (type(value) is not kind or (type(value) is float and not math.isfinite(value))):
         raise SettingsError(f"{where} must be {_KINDS[kind]}, such as {default!r}")
     if limits and not limits[0] <= value <= limits[1]:
         raise SettingsError(f"{where} must be from {limits[0]:g} to {limits[1]:g}")

@@ -148,7 +148,8 @@ def remove_baseline(trace: Trace, shapes: Trace, shape_means: Trace) -> tuple[fl
         means[i] = mean(trace[i * BLOCK : (i + 1) * BLOCK])
 
     # Start from the fullest models, since one large disturbance hides the gain from removing another.
-    best, terms, sizes = np.inf, 0, np.zeros(len(TERMS) + 2)
+    best, terms = np.inf, 0
+    sizes: Trace = np.zeros(len(TERMS) + 2)
     for step in range(7):
         if step < 2:
             trial = LINE | BEND | TAIL | (HUM_60 if step else HUM_50)

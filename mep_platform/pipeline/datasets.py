@@ -56,7 +56,7 @@ class Selection:
         for start in range(0, max(len(self.sweeps), 1), BATCH_ROWS):
             sweeps = self.sweeps.slice(start, BATCH_ROWS)
             columns = sweeps.get_columns()
-            taken = {column.name for column in (*columns, *core.WAVEFORMS.columns)}
+            taken = {*sweeps.columns, *core.WAVEFORMS.dtypes}
             for reader in readers:
                 for column in reader.read(sweeps):
                     name = column.name

@@ -5,13 +5,13 @@ each. Their real times are in `sweeps.csv`.
 """
 
 import math
-import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -37,13 +37,14 @@ _LARGEST_RANGE_UV = 9_999_999
 def write_edf_folder(selection: Selection, folder: Path) -> None:
     """Fill `folder`, which must be empty or absent: whole, or not at all."""
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(UNFINISHED, ".", folder.parent) as scratch:
+    existed = folder.exists()
+    with tempfile.TemporaryDirectory(UNFINISHED, ".", folder if existed else folder.parent) as scratch:
         draft = Path(scratch) / "export"
         draft.mkdir()
         _fill(selection, draft)
-        if folder.exists():  # It may be somebody's current folder, or have permissions of its own.
+        if existed:  # It may be somebody's current folder, or have permissions of its own.
             for entry in draft.iterdir():
-                shutil.move(entry, folder)
+                entry.rename(folder / entry.name)
         else:
             draft.rename(folder)
 
@@ -88,7 +89,7 @@ def _write(path: Path, label: str, start: datetime, stimulation: str | None, sam
             "state in µV; check its center's `unit`"
         )
     digital = np.rint(samples_uv * (_FULL_SCALE / range_uv)).astype(np.int32)
-    header = {"label": label, "dimension": "uV", "sample_frequency": RATE_HZ}
+    header: dict[str, Any] = {"label": label, "dimension": "uV", "sample_frequency": RATE_HZ}
     header |= {"physical_min": -range_uv, "physical_max": range_uv}
     header |= {"digital_min": -_FULL_SCALE, "digital_max": _FULL_SCALE}
     with pyedflib.EdfWriter(str(path), 1) as writer:

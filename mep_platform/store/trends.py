@@ -12,6 +12,8 @@ DROP_RATIO = 0.5
 HIDDEN_RATIO = 0.75
 """A silent sweep whose noise reaches this share of the baseline could hide the response, so it is no loss."""
 SUSTAINED_SWEEPS = 3
+SUSTAINED_CHANCE = 0.001
+"""Three blanks in a row mean much where there never was one, and nothing where half the sweeps are blank."""
 
 
 def _number(name: str, description: str) -> Column:
@@ -49,13 +51,15 @@ TRENDS = Table(
         Column(
             "sustained",
             pl.Boolean,
-            f"Whether the last {SUSTAINED_SWEEPS} sweeps, noisy and clipped ones aside, are all drops.",
+            f"Whether it ends a run of {SUSTAINED_SWEEPS} or more drops, noisy and clipped sweeps aside, "
+            "that is too long for how often this channel failed before.",
         ),
     ),
     key=("sweep_id",),
 )
 
 _CHANNEL = "partition by center, patient_id, surgery_id, channel_label, stimulation"
+_SO_FAR = "order by elapsed_s, sweep_id rows unbounded preceding"
 
 TRENDS_SQL = f"""
     with counted as (
@@ -87,11 +91,21 @@ TRENDS_SQL = f"""
                    when has_mep then amplitude_ratio <= {DROP_RATIO} else amplitude_ratio < {HIDDEN_RATIO}
                end as amplitude_drop
         from compared
+    ), tallied as (
+        select *,
+               count(*) filter (not amplitude_drop) over so_far as run_id,
+               count(*) filter (has_mep or earlier > 0) over so_far as tries,
+               count(*) filter (amplitude_drop or (not has_mep and earlier > 0)) over so_far as failures
+        from flagged
+        window so_far as ({_CHANNEL}, readable {_SO_FAR})
+    ), runs as (
+        select *, count(*) filter (amplitude_drop) over ({_CHANNEL}, readable, run_id {_SO_FAR}) as run
+        from tallied
     )
-    select * exclude (readable, earlier),
+    select * exclude (readable, earlier, run_id, tries, failures, run),
            amplitude_drop and not has_mep as response_lost,
-           bool_and(amplitude_drop) over (
-               {_CHANNEL}, readable order by elapsed_s, sweep_id rows {SUSTAINED_SWEEPS - 1} preceding
-           ) as sustained
-    from flagged
+           -- The channel's rate of failure before this run, with half a failure added so that it is never 0.
+           run >= {SUSTAINED_SWEEPS}
+               and pow((failures - run + 0.5) / (tries - run + 1), run) <= {SUSTAINED_CHANCE} as sustained
+    from runs
 """

@@ -80,7 +80,8 @@ def test_exported_edf_joins_another_workspace_as_a_center(ingested, tmp_path):
     query = """
         select muscle, side, stimulation, simulated, count(*), count(distinct patient_id),
                list(amplitude_uv order by amplitude_uv) as amplitudes
-        from sweeps join features_clinical using (sweep_id) join centers using (center) group by all order by all
+        from sweeps join features_clinical using (sweep_id) join centers using (center)
+        group by all order by all
     """
     again, original = (Workspace(home).sql(query).explode("amplitudes") for home in (other, ingested))
     assert_frame_equal(again, original, rel_tol=0.002, abs_tol=0.2)

@@ -46,10 +46,17 @@ def test_the_baseline_is_the_median_of_the_first_five_responses():
 
 
 def test_half_the_baseline_is_a_drop_and_three_in_a_row_are_sustained():
-    found = trends(channel([*STEADY, 51, 50, 100, 40, 30, 20, 20, 90]))
-    assert flagged(found, "amplitude_drop") == [6, 8, 9, 10, 11]
-    assert flagged(found, "sustained") == [10, 11]
+    found = trends(channel([*STEADY, 51, 50, 30, 20, 20, 90, 40]))
+    assert flagged(found, "amplitude_drop") == [6, 7, 8, 9, 11]
+    assert flagged(found, "sustained") == [8, 9]
     assert flagged(found, "response_lost") == []
+
+
+def test_a_channel_that_was_often_blank_needs_a_longer_run():
+    silent = ("silent", 5)
+    found = trends(channel([100, silent, 100] * 4 + [silent] * 8))
+    # Four blanks in twelve: (4.5 / 13) ** 7 is the first power under 1 in 1,000.
+    assert flagged(found, "sustained") == [18, 19]
 
 
 def test_silence_is_a_loss_but_noise_and_clipping_are_passed_over():
