@@ -86,7 +86,7 @@ def show(
         "trained": f"{_moment(card)} UTC, on snapshot {card.snapshot_id}",
         "data": f"{card.sweeps:,} MEPs of {card.patients:,} patients from {', '.join(card.centers)}",
         "muscles": ", ".join(card.classes),
-        "settings": _pairs(card.settings),
+        "settings": _pairs(_training(card)[1] | card.settings["parameters"]),
         "features": _pairs(card.feature_versions),
         "libraries": _pairs(card.library_versions),
     }
@@ -271,4 +271,4 @@ def _moment(card: "Card") -> str:
 
 
 def _pairs(values: dict[str, Any]) -> str:
-    return ", ".join(f"{key} {_pairs(v) if isinstance(v, dict) else v}" for key, v in values.items())
+    return ", ".join(f"{key} {value}" for key, value in values.items())

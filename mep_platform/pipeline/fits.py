@@ -6,6 +6,7 @@ a cluster, and a killed training goes on from the fits that it had finished.
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from threading import BoundedSemaphore
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,9 @@ from mep_platform.learning.recipe import Classifier
 from mep_platform.learning.recipes import RECIPES
 from mep_platform.learning.splits import Rows
 from mep_platform.store.files import digest, replacing, write_json
+
+# A fit on the default sample of MEPs takes under 0.5 GB, so training fits in 8 GB on any number of cores.
+_FITS_AT_ONCE = BoundedSemaphore(12)
 
 
 def share(cohort: Cohort, scratch: Path) -> None:
@@ -84,7 +88,8 @@ class ReferenceFit:
 
 def run_fit(fit: ClassifierFit | ReferenceFit) -> None:
     weights.import_skops()  # Before a recipe imports parts of scikit-learn, perhaps on two threads at once.
-    fit.run()
+    with _FITS_AT_ONCE:
+        fit.run()
 
 
 def predict_blind(classifier: Classifier, cohort: Cohort) -> Predictions:

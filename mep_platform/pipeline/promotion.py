@@ -33,7 +33,7 @@ def choose_champion(layout: Layout, snapshot: Snapshot, settings: TrainingSettin
     if (champion := succession.champion(layout)) is None:
         return decide(challenger, "there was none before it")
     if defect := folders.defect(layout, champion):
-        return decide(challenger, f"the champion cannot be used: {defect}")
+        return decide(challenger, f"the one before it cannot be used: {defect}")
 
     standing = _on_unseen_patients(layout, snapshot, settings, champion)
     _keep_external_scores(layout, snapshot, settings, champion, standing)
