@@ -67,7 +67,7 @@ def _settings(file: Path, center: str | None, home: Path | None) -> "tuple[str |
             continue
         if any(place.is_relative_to(settings.root(folder).resolve()) for place in places):
             return name, settings
-    return None, CenterSettings()
+    return None, CenterSettings.model_validate({})
 
 
 def _print(found: dict[str, Any]) -> None:

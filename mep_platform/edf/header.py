@@ -30,7 +30,7 @@ class Scale:
     digital_range: tuple[int, int]
 
     def physical(self, digital: NDArray[np.int32]) -> NDArray[np.float64]:
-        values = digital - self.digital_zero
+        values = np.subtract(digital, self.digital_zero, dtype=np.float64)
         values *= self.gain
         return values
 

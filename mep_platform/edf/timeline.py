@@ -47,7 +47,8 @@ def read_timeline(stream: BinaryIO, header: Header) -> Timeline:
         findings = list(_count_findings(header, count))
         if count > 1 and header.marker.endswith("D"):
             findings.append(codes.GAPS_UNKNOWN("no annotation signal times the records of this EDF+D file"))
-        return Timeline(np.arange(count) * header.record_duration_s, (), (), tuple(findings))
+        onsets = np.arange(count, dtype=np.float64) * header.record_duration_s
+        return Timeline(onsets, (), (), tuple(findings))
 
     scan = scan_annotations(stream, header, whole)
     _distrust_shifted_records(header, scan)

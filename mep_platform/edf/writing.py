@@ -45,7 +45,8 @@ def write_edf(
         raise UsageError("an EDF file needs at least one signal")
     rows = [_as_records(trace, record_duration_s) for trace in signals]
     count = len(rows[0])
-    onsets = np.arange(count) * record_duration_s if record_onsets_s is None else np.array(record_onsets_s)
+    joined = np.arange(count) * record_duration_s
+    onsets = np.array(joined if record_onsets_s is None else record_onsets_s, np.float64)
     if any(len(other) != count for other in (*rows, onsets)):
         raise UsageError("every signal, and the record onsets, must cover the same number of records")
     limits = [_limit(float(np.abs(values).max()) if range_ is None else range_) for values in rows]
