@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mep_platform.cli.common import Home, Json, err, out, print_json, print_table
+from mep_platform.cli.common import Home, Json, err, out, print_json
 from mep_platform.errors import MepError, UsageError
 
 if TYPE_CHECKING:
@@ -54,12 +54,13 @@ def check(
 
 def _print(found: "SetupVerdict") -> None:
     out.print(f"{found.verdict}: {found.summary()}", style=f"bold {_COLORS[found.verdict]}")
-    print_table(
-        ("Channel", "Label", "Responses", "Verdict", "Likelier", "Reason"),
-        (
-            (c.channel_label, c.muscle, c.responses, c.verdict, c.likelier_muscle, c.reason)
-            for c in found.channels
-        ),
-    )
+    width = max((len(channel.channel_label) for channel in found.channels), default=0)
+    for channel in found.channels:
+        named = " ".join(filter(None, (channel.muscle, channel.side))) or "unmapped"
+        likelier = f", likelier {channel.likelier_muscle}" if channel.verdict == "suspect" else ""
+        out.print(f"\n{channel.channel_label:{width}}  ", style="bold", end="")
+        out.print(f"{channel.verdict:9}", style=_COLORS[channel.verdict], end="")
+        out.print(f"  labelled {named}{likelier}; responses: {channel.responses}\n  {channel.reason}")
+    out.print()
     for note in (f"Model {found.model_id}.", *found.notes):
         out.print(note)

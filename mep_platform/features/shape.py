@@ -1,4 +1,4 @@
-"""The timing, spectrum and outline of a response, whatever its polarity and gain.
+"""The timing and spectrum of a response, whatever its polarity and gain.
 
 These are the inputs of the `default` recipe and of the lead check. Every step is linear or
 even in the samples, so a flipped sweep gives the same values to the last bit.
@@ -43,10 +43,6 @@ _LOW_PASS = 1 / np.sqrt(1 + (_HZ / 900) ** 8)
 """Narrower than any center's amplifier, so that all look alike."""
 _ABOVE_NOISE = 1 / (1 + (_HZ / 500) ** 6)
 _FADE_IN_MS, _FADE_OUT_MS = 1.5, 3.0
-_ENERGY_SHARES = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98)
-_POWER_SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
-_OUTLINE_MS = np.arange(-1, 23, 1.0)
-_LAGS = (2, 4, 6, 8, 11, 14, 18, 23, 29, 36)
 _CHUNK = 256
 _TINY = 1e-12
 
@@ -57,14 +53,12 @@ class Shapes:
 
     traits: Array
     """The columns of `TRAITS`."""
-    details: Array
-    """A richer description for trees, aligned on the response: it holds no latency."""
     signal_to_noise: Array
     """Peak to peak over the RMS outside the response; zero where there is no response."""
 
     def take(self, rows: ArrayLike) -> "Shapes":
         index = np.asarray(rows)
-        return Shapes(self.traits[index], self.details[index], self.signal_to_noise[index])
+        return Shapes(self.traits[index], self.signal_to_noise[index])
 
 
 def describe(samples_uv: Samples, artifact_ms: ArrayLike) -> Shapes:
@@ -92,12 +86,11 @@ def _unit_peak(trace: Array) -> Array:
     return trace / np.maximum(np.abs(trace).max(axis=1, keepdims=True), 1e-30)
 
 
-def _describe(located: responses.Responses) -> tuple[Array, Array, Array]:
+def _describe(located: responses.Responses) -> tuple[Array, Array]:
     response = _response(located)
-    spectrum = fft.rfft(response, _FFT_LENGTH)
-    power = np.abs(spectrum) ** 2 + _TINY
+    power = np.abs(fft.rfft(response, _FFT_LENGTH)) ** 2 + _TINY
     power /= power.sum(axis=1, keepdims=True)
-    log_hz = np.log(_quantiles(power, _POWER_SHARES) * _HZ[1] + 5)
+    log_edges_hz = np.log(_quantiles(power, (0.85, 0.95)) * _HZ[1] + 5)
     magnitude = np.sqrt(power) * _ABOVE_NOISE
     magnitude /= magnitude.sum(axis=1, keepdims=True)
     log_mean_hz = magnitude @ _LOG_HZ
@@ -109,30 +102,8 @@ def _describe(located: responses.Responses) -> tuple[Array, Array, Array]:
     rise_ms = np.maximum(np.argmax(size > 0.2, axis=1) / _PER_MS - onset_ms, 0)
     duration_ms = size.sum(axis=1) ** 2 / ((size**2).sum(axis=1) + _TINY) / _PER_MS
     log_spans = np.log(np.column_stack([rise_ms, duration_ms]) + 1)
-    traits = np.column_stack([onset_ms, log_mean_hz, log_hz[:, -2:], log_bandwidth, log_spans])
-
-    envelope = _unit_peak(np.abs(fft.ifft(spectrum, _FFT_LENGTH))[:, : len(_TIME_MS)])
-    times_ms = _quantiles(envelope**2 + _TINY, _ENERGY_SHARES) / _PER_MS
-    first_lobe = np.argmax(size >= 0.5, axis=1)[:, None]
-    upright = response * np.sign(np.take_along_axis(response, first_lobe, axis=1))
-    outline_at = (onset_ms[:, None] + _OUTLINE_MS) * _PER_MS
-    strong = envelope[:, 1:] > 0.2
-    details = np.column_stack(
-        [
-            traits[:, 1:],
-            log_hz[:, :-2],
-            log_spans + log_mean_hz[:, None],
-            times_ms - onset_ms[:, None],
-            fft.irfft(power)[:, _LAGS] * _FFT_LENGTH / 2,
-            ((response[:, 1:] * response[:, :-1] < 0) & strong).sum(axis=1),
-            ((slope[:, 1:] * slope[:, :-1] < 0) & strong[:, 1:]).sum(axis=1),
-            np.abs(slope).sum(axis=1),
-            upright.max(axis=1) + upright.min(axis=1),
-            _sample_at(envelope, outline_at[:, ::2]),
-            _sample_at(upright, outline_at[:, 2:18]),
-        ]
-    )
-    return traits, details, located.found * located.amplitude_uv / (located.noise_uv + _TINY)
+    traits = np.column_stack([onset_ms, log_mean_hz, log_edges_hz, log_bandwidth, log_spans])
+    return traits, located.found * located.amplitude_uv / (located.noise_uv + _TINY)
 
 
 def _quantiles(density: Array, shares: tuple[float, ...]) -> Array:
@@ -142,8 +113,3 @@ def _quantiles(density: Array, shares: tuple[float, ...]) -> Array:
     column = np.column_stack([np.argmax(gathered >= share, axis=1) for share in shares])
     excess = np.take_along_axis(gathered, column, axis=1) - shares
     return column + 1 - excess / np.take_along_axis(density, column, axis=1)
-
-
-def _sample_at(trace: Array, columns: Array) -> Array:
-    nearest = np.clip(columns.astype(np.intp), 0, trace.shape[1] - 1)
-    return np.take_along_axis(trace, nearest, axis=1)

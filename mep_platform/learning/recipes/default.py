@@ -17,15 +17,14 @@ def _feature_versions() -> dict[str, int]:
 
 DEFAULT = Recipe(
     name="default",
-    version=2,
-    description="Latency, spectrum and outline, free of polarity and gain, with the patient's own shift "
+    version=3,
+    description="Onset, spectrum and duration, free of polarity and gain, with the patient's own shift "
     "integrated out; calibrated on held-out patients.",
     build=_build,
     feature_versions=_feature_versions,
     trusted_types=(
         "mep_platform.learning.recipes.default_classifier.MuscleClassifier",
         "mep_platform.learning.population.Population",
-        "sklearn.tree._tree.Tree",
     ),
     abstain_below=0.6,
 )
