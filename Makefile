@@ -14,7 +14,7 @@ demo: .venv/base
 	$(BIN)/mep demo
 
 test: .venv/dev
-	$(BIN)/pytest -n auto --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n auto --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -66,3 +66,8 @@ def ingested(built_once):
 def small(ingested, tmp_path):
     """A copy of `ingested`, for one test."""
     return copy_of(ingested, tmp_path / "small")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long tests first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)

@@ -11,10 +11,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from unittest import mock
 
+from mep_platform import Workspace
 from mep_platform.cli import main
+from mep_platform.pipeline.ingest import ingest_center
+from mep_platform.pipeline.run import Run
+from mep_platform.pipeline.snapshotting import take_snapshot
+from mep_platform.pipeline.survey import joined_centers
 from mep_platform.simulate import demo_profiles, write_center
 from mep_platform.store import private
 from mep_platform.store.layout import Layout
+from mep_platform.store.lock import workspace_lock
 
 COMMAND = (sys.executable, "-m", "mep_platform")
 PROFILES = {profile.name: profile for profile in demo_profiles(0)}
@@ -67,10 +73,33 @@ def new_workspace(home):
 
 
 def add_center(home, name, *, patients=2, stimuli=4, seed=0, like=None):
-    """A simulated center: `north` has one record a stimulus, `south` one file a sweep, `west` is continuous."""
+    """A simulated center: `north` has a record a stimulus, `south` a file a sweep, `west` is continuous."""
     profile = replace(PROFILES[like or name], name=name, patients=patients, stimuli=stimuli)
     write_center(Path(home) / "centers" / name, profile, seed)
     return Path(home) / "centers" / name
+
+
+def refresh(home):
+    """The steps of `mep run --no-train` without Dagster's bookkeeping, which costs more than they do here."""
+    layout = Layout.at(home)
+    with workspace_lock(layout):
+        run = Run.of(layout)
+        for name in joined_centers(layout):
+            ingest_center(run, name)
+        return take_snapshot(run).id
+
+
+def rows(home, query, snapshot=None, **parameters):
+    return Workspace(home).sql(query, snapshot, parameters=parameters or None).rows()
+
+
+def value(home, query, snapshot=None, **parameters):
+    [(only,)] = rows(home, query, snapshot, **parameters)
+    return only
+
+
+def patient_id(home, center, folder):
+    return private.pseudonyms(Layout.at(home)).patient(center, folder)
 
 
 def copy_of(home, target):

@@ -22,10 +22,13 @@ _SUSPECTS = """
 """
 
 _DROPS = """
-    select center, surgery_id, channel_label, count(*) filter (sustained) as sweeps,
-           round(min(elapsed_s) filter (sustained) / 60) as from_min,
-           round(100 * median(amplitude_ratio) filter (sustained)) as percent
-    from mep_trends group by all having sweeps > 0 order by sweeps desc, percent, surgery_id, channel_label
+    select center, surgery_id, channel_label, count(*) filter (weak) as responses,
+           round(min(elapsed_s) filter (weak) / 60) as from_min,
+           round(100 * median(amplitude_ratio) filter (weak)) as percent
+    from (select *, sustained and has_mep as weak from mep_trends)
+    group by center, surgery_id, channel_label
+    having responses > 0 and arg_max(sustained, elapsed_s)
+    order by responses desc, percent, surgery_id, channel_label
 """
 
 
@@ -93,7 +96,7 @@ def _print_faults(layout: Layout, planted: dict[str, "Planted"]) -> None:
         "Suspect leads (table label_audit)",
     )
     print_table(
-        ["center", "surgery", "channel", "sweeps", "from (min)", "% of baseline", "planted"],
+        ["center", "surgery", "channel", "responses", "from (min)", "% of baseline", "planted"],
         [(*row, mark("drop", row[1], row[2])) for row in drops[:3]],
-        f"The longest of {len(drops)} sustained amplitude drops (view mep_trends)",
+        f"The longest of {len(drops)} amplitude drops that last to the end (view mep_trends)",
     )

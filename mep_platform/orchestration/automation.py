@@ -42,7 +42,7 @@ _CURSOR = TypeAdapter(list[_Due])
 def watch_centers(layout: Layout, settings: AutomationSettings) -> dg.SensorDefinition:
     @dg.sensor(
         name="watch_centers",
-        description="Ingests new and changed files once copying has settled, and retrains when a center joins.",
+        description="Ingests new and changed files once they have settled, and retrains when a center joins.",
         jobs=[jobs.INGEST, jobs.PUBLISH, jobs.RETRAIN],
         minimum_interval_seconds=settings.poll_seconds,
         default_status=dg.DefaultSensorStatus.RUNNING,

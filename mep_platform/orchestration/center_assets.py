@@ -154,7 +154,7 @@ def feature_asset(code: FeatureSet) -> dg.AssetsDefinition:
 @dg.asset(
     name="quality",
     deps=["preselection", "features_clinical"],
-    description="Great Expectations' verdict on the center. Failing a blocking check keeps it out of training.",
+    description="Great Expectations' verdict on the center. A blocking failure keeps it out of training.",
     metadata=columns_of(core.QUALITY),
     group_name="features",
     partitions_def=CENTERS,

@@ -15,5 +15,5 @@ PUBLISH = dg.define_asset_job(
 RETRAIN = dg.define_asset_job(
     "retrain",
     dg.AssetSelection.groups("models"),
-    description="Train and score on the current snapshot, choose the champion, audit labels and write the report.",
+    description="Train and score, choose the champion, audit the labels and write the report.",
 )

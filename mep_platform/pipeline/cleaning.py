@@ -50,7 +50,7 @@ def clean(layout: Layout, cleanup: Cleanup) -> None:
 
 
 def unneeded_files(layout: Layout, kept: Collection[str], also_needed: Collection[str] = ()) -> list[Path]:
-    """Manifests and parts beyond those of the kept snapshots and the staged centers, and half-written files."""
+    """Half-written files, and the manifests and parts that no kept snapshot or staged center names."""
     needed = set(also_needed)
     for snapshot_id in kept:
         needed.update(snapshots.resolve(layout, snapshot_id).manifest.parts())

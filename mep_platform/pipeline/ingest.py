@@ -107,7 +107,7 @@ def _ingest(
 def _whole_surgeries(
     layout: Layout, before: Center | None, ledger: Ledger, inventory: Inventory
 ) -> list[Surgery]:
-    """The stored surgeries that still have their parts. The others are cut anew, if all their files are here."""
+    """The stored surgeries that still have their parts. The others are cut anew from their files."""
     whole = []
     for surgery in before.surgeries if before else ():
         if all(parts.exists(layout, part) for part in surgery.parts.values()):

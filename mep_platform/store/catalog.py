@@ -39,7 +39,8 @@ _SWEEPS = """
     ), repeated as (
         select sweep_id as repeat_id, first_value(sweep_id) over (
             partition by digest
-            order by excluded, blocked, muscle is null, center, patient_id, surgery_number, elapsed_s, sweep_id
+            order by excluded, blocked, muscle is null,
+                     center, patient_id, surgery_number, elapsed_s, sweep_id
         ) as original_id
         from labelled
         where digest in (select digest from {part} group by digest having count(*) > 1)
@@ -50,7 +51,7 @@ _SWEEPS = """
 
 _DUPLICATE_FINDINGS = """
     select copy.center, copy.recording_id, sha256, 'warning' as severity,
-           case when bool_or(original.patient_id != copy.patient_id) then {shared} else {repeated} end as code,
+           if(bool_or(original.patient_id != copy.patient_id), {shared}, {repeated}) as code,
            printf('%d of its sweeps repeat sweeps of surgery %s at %s.', count(*),
                   min(original.surgery_id), arg_min(original.center, original.surgery_id)) as message
     from sweeps as copy
@@ -74,6 +75,8 @@ class Relation:
     query: str | None = None
     rows: pl.DataFrame | None = None
     copied: bool = True
+    is_exact: bool = False
+    """Whether the query gives just the table's columns, in order."""
 
 
 def relations(layout: Layout, manifest: Manifest) -> Iterator[Relation]:
@@ -115,7 +118,7 @@ def relations(layout: Layout, manifest: Manifest) -> Iterator[Relation]:
     }
     for name, table in tables.items():
         query = _scaled(by_sweep(table), manifest.feature_sets[name])
-        yield Relation(table, query, copied=len(table.columns) <= _NARROW)
+        yield Relation(table, query, copied=len(table.columns) <= _NARROW, is_exact=True)
     yield Relation(meps_table(tables["clinical"]), _MEPS, copied=False)
     yield Relation(TRENDS, TRENDS_SQL, copied=False)
 
@@ -185,6 +188,8 @@ def _leads(manifest: Manifest) -> pl.DataFrame:
 def create(connection: duckdb.DuckDBPyConnection, relation: Relation, *, copy: bool) -> None:
     """Create a table if `copy` asks for it or rows are in hand, and else a view."""
     columns = ", ".join(sql.identifier(column.name) for column in relation.table.columns)
+    if relation.is_exact:
+        columns = "*"  # DuckDB copies a view's definition for each comment, and some have 784.
     selects = [f"select {columns} from ({relation.query})"] if relation.query else []
     if relation.rows is not None:
         connection.register("_rows", relation.rows)

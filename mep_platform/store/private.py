@@ -55,7 +55,7 @@ class Ledger(BaseModel):
     """By path below the source."""
     unreadable: list[str] = []
     identifiers: dict[str, list[str]] = {}
-    """By pseudonym, the words in a patient's headers: stored text must stay free of them after the files go."""
+    """By pseudonym, the words in a patient's headers, kept out of stored text even after the files go."""
 
 
 def _ledger_file(layout: Layout, center: str) -> Path:

@@ -1,5 +1,6 @@
 """Reading a snapshot in SQL."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,16 +13,24 @@ from mep_platform.store import database, publishing, snapshots, sql
 from mep_platform.store.layout import Layout
 from mep_platform.store.snapshots import Snapshot
 
+_READS_CATALOG = re.compile(r"comment|description|duckdb_|information_schema|pg_", re.IGNORECASE)
+
 
 @contextmanager
-def connect(layout: Layout, snapshot: Snapshot | str | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """All tables of a snapshot, through a connection that cannot change what is stored."""
+def connect(
+    layout: Layout, snapshot: Snapshot | str | None = None, *, comments: bool = False
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """All tables of a snapshot, through a connection that cannot change what is stored.
+
+    Unless the snapshot is the published one, its `comments` take a second to set.
+    """
     chosen = snapshots.resolve(layout, snapshot)
     with sql.connect() as connection:
         if not _attach_published(connection, layout, chosen):
             try:
                 made = database.fill(connection, layout, chosen, snapshots.index(layout), copy=False)
-                database.describe(connection, made)
+                if comments:
+                    database.describe(connection, made)
             except duckdb.Error as error:
                 cause = str(error).splitlines()[0]
                 raise MepError(f"snapshot {chosen.id} cannot be read: {cause}\nRun `mep verify`.") from None
@@ -45,7 +54,7 @@ def query(
     """A statement that gives no rows, such as `copy`, gives an empty frame."""
     if not text.strip():
         raise UsageError("the query is empty")
-    with connect(layout, snapshot) as connection:
+    with connect(layout, snapshot, comments=bool(_READS_CATALOG.search(text))) as connection:
         try:
             result = connection.sql(text, params=parameters)
             return pl.DataFrame() if result is None else _frame(result)

@@ -1,7 +1,9 @@
 """Snapshots: stored manifests, each named by its hash, with an index of dates and tags."""
 
+import json
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -87,10 +89,11 @@ def current(layout: Layout) -> Snapshot | None:
 
 @lru_cache(maxsize=2)
 def _load(file: Path, _version: tuple[int, ...]) -> Snapshot:
-    stored = read_json(file)
-    if digest(stored.get("manifest")) != stored.get("sha256"):
-        raise MepError(f"the manifest of snapshot {file.stem} is damaged. Restore it from a backup.")
-    return Snapshot(file.stem, Manifest.model_validate(stored["manifest"]), stored["sha256"])
+    with suppress(ValueError, KeyError, TypeError):
+        stored = json.loads(file.read_bytes())
+        if digest(stored["manifest"]) == stored["sha256"]:
+            return Snapshot(file.stem, Manifest.model_validate(stored["manifest"]), stored["sha256"])
+    raise MepError(f"the manifest of snapshot {file.stem} is damaged. Run `mep verify`.")
 
 
 def write(layout: Layout, manifest: Manifest, snapshot_id: str | None = None) -> Snapshot:
