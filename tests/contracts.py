@@ -36,15 +36,15 @@ CODES = {
 _FINDINGS = """\
 # Findings
 
-A finding says what was repaired, refused or looks wrong. One bad file never stops the others. The table `findings`
-holds them all; this command also shows which source file each is about:
+A finding says what was repaired, refused or looks wrong. One bad file never stops the others. The table
+`findings` holds them all; this command also shows which source file each is about:
 
 ```sh
 mep status --findings
 ```
 
-An `error` means that data were left out, a `warning` that they were repaired or need a look, and `info` that there is
-nothing to do. `make schemas` writes this page from the code.
+An `error` means that data were left out, a `warning` that they were repaired or need a look, and `info` that
+there is nothing to do. `make schemas` writes this page from the code.
 """
 
 

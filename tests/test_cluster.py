@@ -23,12 +23,10 @@ def cluster(folder, example, workers, **options):
     """Yield the workers, and the `mep` arguments that use them."""
     port, log = str(free_port()), folder / "dask.log"
     scheduler, worker, run = ([word.replace("8786", port) for word in command] for command in example)
-    # Even without a dashboard each serves its health over HTTP, by default on every interface.
-    private = ("--dashboard-address", "127.0.0.1:0")
     with log.open("w") as output, ExitStack() as stack:
 
         def start(program, *arguments):
-            command = [Path(sys.executable).with_name(program), *arguments, *private]
+            command = [Path(sys.executable).with_name(program), *arguments]
             return stack.enter_context(
                 running(subprocess.Popen(command, stdout=output, stderr=output, **options))
             )

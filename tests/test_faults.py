@@ -21,7 +21,7 @@ KILLS = 20
 def published(home):
     """What a plain client sees: the snapshot, and its sweeps that have samples and features."""
     with duckdb.connect(home / "warehouse" / "mep.duckdb", read_only=True) as connection:
-        whole = "select count(*) from sweeps join waveforms using (sweep_id) join features_clinical using (sweep_id)"
+        whole = "select count(*) from sweeps natural join waveforms natural join features_clinical"
         return connection.sql(f"select ({CURRENT}), ({whole})").fetchall()[0]
 
 

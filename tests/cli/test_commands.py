@@ -72,7 +72,7 @@ def test_status_says_what_is_stale_and_why(home):
 
 
 class TestSql:
-    QUERY = "select '=1+1' as text, -1.5 as number, 'nan'::double as odd, [1, 2] as list, interval 90 second as span"
+    QUERY = "select text: '=1+1', number: -1.5, odd: 'nan'::double, list: [1, 2], span: interval 90 second"
 
     def test_json_is_strict(self, ingested):
         assert mep(ingested, "sql", self.QUERY, "--format", "json").json == [

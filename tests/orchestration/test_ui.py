@@ -51,14 +51,13 @@ def test_a_new_center_is_ingested_scored_and_learnt_from_with_no_command_given(u
     assert rows(ui.home, f"select model_id, held_out_center, value > 0.3 {external}") == [
         (champion, "east", True)
     ]
-    newest = "select centers from models join snapshots using (snapshot_id) where is_current and recipe = 'default'"
+    newest = "select distinct centers from models join snapshots using (snapshot_id) where is_current"
     assert value(ui.home, newest) == ["east", "north", "south", "west"]
 
 
 def test_the_browser_finds_the_graph_and_the_runs_and_materializes_an_asset(ui):
-    [page_file] = ui.home.glob(
-        f"warehouse/reports/{value(ui.home, 'select snapshot_id from snapshots where is_current')}/report.html"
-    )
+    current = value(ui.home, "select snapshot_id from snapshots where is_current")
+    page_file = ui.home / "warehouse" / "reports" / current / "report.html"
     before = page_file.stat().st_mtime_ns
     with chromium() as page:
         outside = []

@@ -54,7 +54,7 @@ def planted(tmp_path_factory):
     (center / "center.toml").write_text(f'source = "{source}"\nsimulated = true\n')
     (center / "cases.csv").write_text(
         "patient;surgery;name;born;age;pathology\n"
-        f"{NAME} {NUMBER};{DATES[0]};{NAME};1961-07-14;{DATES[1]};glioma of Mrs {NAME} ({NUMBER}), {DATES[1]}\n"
+        f"{NAME} {NUMBER};{DATES[0]};{NAME};1961-07-14;{DATES[1]};glioma of {NAME} ({NUMBER}), {DATES[1]}\n"
         f"{NAME} the younger;{DATES[0]};{NAME};1961-07-14;55;glioma\n"
     )
     said = mep(home, "run").text

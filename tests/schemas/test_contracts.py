@@ -25,7 +25,10 @@ def test_the_exported_files_are_current():
 
 
 def test_the_warehouse_has_just_the_contracts_tables_and_columns(trained):
-    found = "select table_name, list(column_name order by column_index) from duckdb_columns() where not internal group by all"
+    found = """
+        select table_name, list(column_name order by column_index)
+        from duckdb_columns() where not internal group by all
+    """
     assert dict(rows(trained, found)) == {name: table.dtypes.names() for name, table in ALL.items()}
 
 
