@@ -85,9 +85,8 @@ def _audit_surgery(surgery: _Surgery) -> list[dict[str, Any]]:
 
 def _verdicts(surgery: _Surgery) -> Iterator[ChannelVerdict]:
     def undecided(sweeps: pl.DataFrame, reason: str) -> Iterator[ChannelVerdict]:
-        return (
-            ChannelVerdict(*lead, 0, "undecided", reason) for lead in sweeps.select(_LEAD).unique().rows()
-        )
+        for label, muscle, side in sweeps.select(_LEAD).unique().rows():
+            yield ChannelVerdict(label, muscle, side, 0, "undecided", reason)
 
     yield from undecided(surgery.sweeps.filter("excluded"), "Excluded by the case sheet or a correction.")
     sweeps = surgery.sweeps.remove("excluded")

@@ -102,7 +102,7 @@ def interference(profile: CenterProfile, cautery: NDArray[np.bool_], rng: np.ran
     drift = rng.normal(0, 0.5 * noise_uv, (2, count))
     weights = [hum.real, hum.imag, *drift, artifact_uv * rng.lognormal(0, 0.05, count)]
     shapes = _interference_shapes(profile.mains_hz, profile.artifact_tail_ms, profile.lowpass_hz)
-    return signal.sosfilt(amplifier.astype(np.float32), white) + np.float32(weights).T @ shapes
+    return signal.sosfilt(amplifier.astype(np.float32), white) + np.array(weights, np.float32).T @ shapes
 
 
 def _unit_potentials(profile: CenterProfile, muscle: Physiology, rng: np.random.Generator) -> Samples:

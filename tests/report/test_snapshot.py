@@ -144,6 +144,11 @@ def test_a_steady_channel_that_falls_is_a_clearer_drop_than_a_longer_run_in_a_fi
     assert "APB left , for 4 sweeps in a row" in trends
 
 
+def test_blanks_in_a_channel_that_often_fails_are_no_sustained_drop():
+    fickle = channel([400] * 3 + [0, 400] * 3 + [0] * 3, muscle="TA")
+    assert "No surgery in this snapshot has a sustained drop" in text(page_of(fickle), "trends")
+
+
 def test_a_surgery_can_be_chosen_by_the_start_of_its_id():
     sweeps = channel(STEADY, surgery="s10") + channel(STEADY + [100] * 4, surgery="s20")
     assert "Surgery s10 at north" in text(page_of(sweeps, surgery="s1"), "trends")

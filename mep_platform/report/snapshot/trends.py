@@ -9,7 +9,7 @@ from mep_platform.errors import UsageError
 from mep_platform.report import figures
 from mep_platform.report.page import Image
 from mep_platform.report.snapshot.tables import Row, Section, Tables
-from mep_platform.store.trends import DROP_RATIO, SUSTAINED_SWEEPS
+from mep_platform.store.trends import DROP_RATIO
 
 _MOST_CHANNELS = 12
 _CHANGES = {
@@ -19,28 +19,28 @@ _CHANGES = {
 """By column: its title, its baseline and that one's format, and the least range to draw either way."""
 _CEILING_PERCENT = 200
 
-# Legs often miss a few stimuli in a row. So a run of drops counts by how unlikely it would be if its
-# channel dropped as often as it does outside that run.
-_CLEAREST_DROP = f"""
+# Legs often miss a few stimuli in a row. So a sustained run of drops counts by how unlikely it would be if
+# its channel dropped as often as it does outside that run, later on too.
+_CLEAREST_DROP = """
     with numbered as (
-        select surgery_id, channel_label, stimulation, amplitude_drop,
+        select surgery_id, channel_label, stimulation, amplitude_drop, sustained,
                count(*) filter (not amplitude_drop) over (
                    partition by surgery_id, channel_label, stimulation order by elapsed_s, sweep_id
                    rows unbounded preceding
                ) as run
         from mep_trends where has_mep or reason = 'silent'
     ), runs as (
-        select surgery_id, channel_label, stimulation, run,
+        select surgery_id, channel_label, stimulation, run, bool_or(sustained) as sustained,
                count(*) as sweeps, count(*) filter (amplitude_drop) as drops
         from numbered group by all
     ), channels as (
-        select surgery_id, channel_label, stimulation,
-               max(drops) as longest, sum(drops) - longest as other_drops, sum(sweeps) - longest as others
+        select surgery_id, channel_label, stimulation, max(if(sustained, drops, 0)) as longest,
+               sum(drops) - longest as other_drops, sum(sweeps) - longest as others
         from runs group by surgery_id, channel_label, stimulation
     )
-    select surgery_id, channel_label, longest, longest >= {SUSTAINED_SWEEPS} as sustained
+    select surgery_id, channel_label, longest, longest > 0 as sustained
     from channels
-    order by sustained desc, longest * ln((other_drops + 1) / (others + 2)), surgery_id, channel_label
+    order by longest * ln((other_drops + 1) / (others + 2)), surgery_id, channel_label
     limit 1
 """
 _SWEEPS = "from mep_trends where surgery_id = $surgery order by elapsed_s, sweep_id"
@@ -80,7 +80,7 @@ def _title(channel: pl.DataFrame) -> str:
     first = channel.row(0, named=True)
     label = figures.shortened(first["channel_label"], 16)
     lead = " ".join(filter(None, (first["muscle"], first["side"])))
-    return "\n".join(filter(None, (lead, label != lead and label, first["stimulation"])))
+    return "\n".join(filter(None, (lead, "" if label == lead else label, first["stimulation"])))
 
 
 def _with_time(channels: list[pl.DataFrame]) -> tuple[list[pl.DataFrame], str]:
@@ -114,9 +114,7 @@ def _figure(channels: list[pl.DataFrame]) -> Image:
     keys = [
         Line2D([], [], color=figures.ALERT, linestyle="", marker="v", label="drop of 50% or more"),
         Line2D([], [], color=figures.ALERT, linestyle="", marker="x", label="response lost"),
-        Line2D(
-            [], [], color=figures.ALERT, alpha=0.15, linewidth=8, label=f"{SUSTAINED_SWEEPS} or more in a row"
-        ),
+        Line2D([], [], color=figures.ALERT, alpha=0.15, linewidth=8, label="sustained"),
         Line2D([], [], color=figures.MUTED, linestyle="", marker="^", label=f"over {_CEILING_PERCENT}%"),
     ]
     figure.legend(handles=keys, loc="upper right", ncols=len(keys), borderaxespad=0)
@@ -149,7 +147,7 @@ def _draw_amplitudes(axes: Axes, channel: pl.DataFrame) -> None:
     axes.axhline(100, color=figures.RULE, linewidth=1, zorder=0)
     axes.axhline(100 * DROP_RATIO, color=figures.MUTED, linewidth=0.8, linestyle=":")
 
-    # `sustained` is raised on a run's third drop; the shading goes back to its first.
+    # `sustained` is raised some way into a run; the shading goes back to its first drop.
     readable = shown.drop_nulls("amplitude_ratio").with_columns(run=pl.col("amplitude_drop").rle_id())
     runs = readable.filter(pl.col("sustained").any().over("run"))
     spans = runs.group_by("run", maintain_order=True).agg(

@@ -61,6 +61,7 @@ def decisions(layout: Layout) -> list[Decision]:
 
 def decide(layout: Layout, action: Action, model_id: str | None, reason: str, **figures: Any) -> Decision:
     log = decisions(layout)
+    figures.setdefault("snapshot_id", snapshots.index(layout).current)
     decision = Decision(
         number=len(log) + 1,
         decided_at=datetime.now(UTC),
@@ -68,7 +69,7 @@ def decide(layout: Layout, action: Action, model_id: str | None, reason: str, **
         champion_id=model_id,
         previous_id=log[-1].champion_id if log else None,
         reason=reason,
-        **{"snapshot_id": snapshots.index(layout).current} | figures,
+        **figures,
     )
     write_json(layout.models / "promotions.json", [each.model_dump(mode="json") for each in [*log, decision]])
     return decision
@@ -148,7 +149,7 @@ def promote(layout: Layout, ref: str) -> Decision:
 
 def roll_back(layout: Layout) -> Decision:
     if (card := predecessor(layout)) is None:
-        raise MepError("there is no earlier champion to roll back to. `mep models` lists the models.")
+        raise MepError("there is no earlier champion that can still be used. `mep models` lists the models.")
     return decide(layout, "rollback", card.model_id, "rolled back by hand")
 
 
