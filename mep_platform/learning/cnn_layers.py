@@ -9,7 +9,7 @@ from mep_platform.features.scalogram import scalograms
 
 
 class Network(nn.Module):
-    """`body` ends at the last convolution, whose maps Grad-CAM weighs; `head` turns them into logits.
+    """`body` ends at the convolution whose maps Grad-CAM weighs; `head` turns them into logits.
 
     Kernels and strides are such that the maps tile the input evenly, so they stretch onto its axes.
     """
@@ -68,16 +68,21 @@ class ScalogramNetwork(Network):
     def __init__(self, classes: int) -> None:
         super().__init__()
         # Global pooling forgets where a pattern lay. The last kernels are long in time, so that they
-        # still reach from a response to the start of the window, and can tell its latency.
+        # still reach from a response to the start of the window, and can tell its latency. Their maps
+        # then peak up to 25 ms from the response, which is why the body ends before them.
         self.body = nn.Sequential(
             *_block(nn.Conv2d(1, 8, 4, stride=4)),
             *_block(nn.Conv2d(8, 8, 3, padding=1)),
+        )
+        self.head = nn.Sequential(
             nn.MaxPool2d(2),
             *_block(nn.Conv2d(8, 16, (3, 5), padding=(1, 2))),
             nn.MaxPool2d(2),
             *_block(nn.Conv2d(16, 32, (3, 9), padding=(1, 4))),
+            nn.AdaptiveMaxPool2d(1),
+            nn.Flatten(),
+            nn.Linear(32, classes),
         )
-        self.head = nn.Sequential(nn.AdaptiveMaxPool2d(1), nn.Flatten(), nn.Linear(32, classes))
 
     def represent(self, traces: NDArray[np.floating]) -> NDArray[np.floating]:
         return scalograms(traces)

@@ -4,21 +4,21 @@ import dagster as dg
 from pydantic import Field
 
 from mep_platform.pipeline.run import Run
-from mep_platform.pipeline.studies import STUDY_NAMES, run_study
+from mep_platform.pipeline.studies import LARGEST_SEED, STUDY_NAMES, run_study
 from mep_platform.store import publishing, snapshots
 
 
 class StudyConfig(dg.Config):
     snapshot: str | None = Field(None, description="A snapshot's id or tag. Default: the current one.")
     quick: bool = Field(False, description="A trial on fewer sweeps and folds.")
-    seed: int = Field(0, description="Seeds every random choice.")
+    seed: int = Field(0, ge=0, le=LARGEST_SEED, description="Seeds every random choice.")
 
 
 def _study_asset(name: str) -> dg.AssetsDefinition:
     @dg.asset(
         name=f"study_{name}",
         deps=["snapshot"],
-        description=f"The study of {name.title()} and colleagues, rerun on a snapshot. Finished cells are reused.",
+        description=f"The study of {name.title()} and colleagues on a snapshot. Finished cells are reused.",
         group_name="studies",
         kinds={"scikitlearn"},
     )

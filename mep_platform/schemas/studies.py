@@ -100,8 +100,8 @@ EXPLANATIONS = Table(
             "method",
             pl.String,
             "`selection` is the share of folds that kept the feature; `mean_input` is the mean "
-            "magnitude of the scalograms that Grad-CAM explains.",
-            allowed=("impurity", "shap", "grad_cam", "mean_input", "selection"),
+            "magnitude of the scalograms that Grad-CAM and its elementwise form, `hires_cam`, explain.",
+            allowed=("impurity", "shap", "grad_cam", "hires_cam", "mean_input", "selection"),
         ),
         Column("muscle", pl.String, "The muscle explained; null for all together.", nullable=True),
         Column("sweep_id", pl.String, "The training sweep explained, for SHAP.", nullable=True),

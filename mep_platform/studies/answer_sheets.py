@@ -73,7 +73,8 @@ def _column(header: str) -> str:
 
 def _rows(path: Path) -> dict[int, dict[str, str]]:
     """The rows below the header, by their number in the spreadsheet."""
-    rows, index = read_table(path, lambda cells: len(set(map(_column, cells)) & set(_COLUMNS)))
+    table = read_table(path, lambda cells: len(set(map(_column, cells)) & set(_COLUMNS)))
+    rows, index = table.rows, table.header
     header = [] if index is None else [_column(cell) for cell in rows[index]]
     if index is None or any(header.count(name) != 1 for name in _COLUMNS[:3]) or header.count("reader") > 1:
         raise MepError(

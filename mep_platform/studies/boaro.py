@@ -8,6 +8,7 @@ import polars as pl
 from pydantic import Field, PositiveFloat
 from sklearn.model_selection import RepeatedStratifiedKFold
 
+from mep_platform.errors import SettingsError
 from mep_platform.features import views
 from mep_platform.learning.cohort import Cohort
 from mep_platform.learning.splits import Fold, Rows, leave_patient_out, patient_folds
@@ -35,6 +36,8 @@ from mep_platform.studies.steps import impute, standardize
 SIX_MUSCLES = ("BB", "EXT", "APB", "QF", "TA", "AH")
 FOLDS = 5
 QUIZ_TRACES = 50
+MOST_SWEEPS = 20_000
+"""In a task across patients. A fold holds the distances between all its sweeps: some 5 GB at this size."""
 
 _TWO_MUSCLES = ("EXT", "APB")
 _FOUR_MUSCLES = {"TES": ("BB", "EXT", "APB", "TA"), "DCS": ("BB", "EXT", "APB", "AH")}
@@ -43,10 +46,10 @@ _FOUR_MUSCLES = {"TES": ("BB", "EXT", "APB", "TA"), "DCS": ("BB", "EXT", "APB", 
 
 class BoaroSettings(Settings):
     repeats: int = Field(10, ge=1, le=100)
-    max_patients: int = Field(1_000, ge=2)
+    max_patients: int = Field(100, ge=2)
     sweeps_within_patient: int = Field(50, ge=FOLDS, le=1_000)
     sweeps_across_patients: int = Field(6, ge=1, le=1_000)
-    linear_costs: tuple[PositiveFloat, ...] = Field((0.1, 1.0, 10.0), min_length=1)
+    linear_costs: tuple[PositiveFloat, ...] = Field((1.0, 10.0, 100.0), min_length=1)
     rbf_costs: tuple[PositiveFloat, ...] = Field((1.0, 10.0), min_length=1)
     rbf_widths: tuple[PositiveFloat, ...] = Field((0.25, 0.5, 1.0), min_length=1)
     tuning_sweeps: int = Field(200, ge=20)
@@ -64,7 +67,7 @@ def plan(cohort: Cohort, settings: BoaroSettings, seed: int) -> Plan:
         *(_across_patients("2.2", cohort.sweeps, *four, settings, seed) for four in _FOUR_MUSCLES.items()),
         _across_protocols(cohort.sweeps, settings, seed),
     ]
-    note = f"{loaded - len(cohort):,} of {loaded:,} MEPs are left out for a latency outside their muscle's range."
+    note = f"Left out for a latency outside the muscle's range: {loaded - len(cohort):,} of {loaded:,} MEPs."
     representations = [*_representations("whole", settings), *_representations("no_latency", settings)]
     scoring = Scoring(("balanced_accuracy", "weighted_f1", "mcc"))
     return Plan(cohort, tasks, representations, scoring, notes=[note] if len(cohort) < loaded else [])
@@ -121,7 +124,7 @@ def _across_protocols(sweeps: pl.DataFrame, settings: BoaroSettings, seed: int) 
     rows = rows_where(sweeps, pl.col("stimulation").ne_missing("TMS"))
     rows = rows[rows_where(sweeps[rows], pl.col("group_id").n_unique().over("muscle") >= 2)]
     if sweeps[rows]["muscle"].n_unique() < 2:
-        reason = f"fewer than two of {', '.join(SIX_MUSCLES)} have MEPs from two patients under electrical stimulation"
+        reason = f"fewer than two of {', '.join(SIX_MUSCLES)} have MEPs from two patients, TMS aside"
         return Task("3", skip_reason=reason)
     rows, notes = _subsample(sweeps, rows, settings.sweeps_across_patients, 2 * settings.max_patients, seed)
     if missing := lacking(SIX_MUSCLES, sweeps[rows]):
@@ -137,6 +140,11 @@ def _across_protocols(sweeps: pl.DataFrame, settings: BoaroSettings, seed: int) 
 def _cross_validation(
     name: str, stimulation: str | None, rows: Rows, folds: Sequence[Fold], notes: list[str]
 ) -> Task:
+    if len(rows) > MOST_SWEEPS:
+        raise SettingsError(
+            f"task {name} would have {len(rows):,} MEPs, and can take {MOST_SWEEPS:,}; "
+            "lower `sweeps_across_patients` or `max_patients` under [studies.boaro] in mep.toml"
+        )
     trials = [Trial(rows[f.train], {"cross_validation": rows[f.test]}) for f in folds if f.reason is None]
     if not trials:
         return Task(name, stimulation, skip_reason=folds[0].reason)
@@ -213,6 +221,7 @@ STUDY = Study(
     citation="Boaro et al. 2024, Computers in Biology and Medicine 180:109032",
     rule="default",
     muscles=SIX_MUSCLES,
+    skipped_samples=views.WHOLE_SIGNAL_SKIP,
     settings=BoaroSettings,
     quick={
         "repeats": 1,

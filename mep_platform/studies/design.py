@@ -195,6 +195,8 @@ class Study(Generic[Choices]):
     citation: str
     rule: str
     muscles: Sequence[str]
+    skipped_samples: int
+    """How much of a sweep the paper drops, to be rid of the stimulus artifact."""
     settings: type[Choices]
     quick: Mapping[str, int]
     """The most that the quick size allows of these settings."""

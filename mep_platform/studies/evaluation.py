@@ -1,7 +1,7 @@
 """The evaluation core: trains and tests the cells of one task and representation.
 
-The rules of a fair evaluation are kept here, once: `_Evaluator.problem` is the only source of data for a fitted
-step, and it is cut from one trial's training rows.
+The rules of a fair evaluation are kept here, once: `_Evaluator.problem` is the only source of data for a
+fitted step, and it is cut from one trial's training rows.
 """
 
 import json

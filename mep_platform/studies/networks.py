@@ -9,7 +9,7 @@ import polars as pl
 from mep_platform.features import scalogram
 from mep_platform.learning import cnn
 from mep_platform.learning.cnn_layers import Network, ScalogramNetwork, TraceNetwork
-from mep_platform.learning.explanations_cnn import mean_grad_cam
+from mep_platform.learning.explanations_cnn import mean_attention
 from mep_platform.studies.design import Fit, Problem
 from mep_platform.studies.forests import TIMES_MS
 from mep_platform.studies.sampling import holdout
@@ -21,8 +21,11 @@ _POOLED = 4
 
 def trace_cnn(problem: Problem, **training: Any) -> Fit:
     def explain(network: Network) -> pl.DataFrame:
-        attention = mean_grad_cam(network, problem.train, problem.labels)
-        return pl.DataFrame({"method": "grad_cam", "time_ms": TIMES_MS, "value": attention})
+        attention = mean_attention(network, problem.train, problem.labels)._asdict()
+        return pl.concat(
+            pl.DataFrame({"method": method, "time_ms": TIMES_MS, "value": values})
+            for method, values in attention.items()
+        )
 
     return _train(TraceNetwork(len(problem.muscles), problem.train.shape[1]), problem, explain, training)
 
@@ -35,8 +38,9 @@ def scalogram_cnn(problem: Problem, **training: Any) -> Fit:
             traces = problem.train[own]
             batches = np.array_split(traces, len(traces) // 64 + 1)
             magnitude = sum(np.abs(scalogram.scalograms(batch)).sum(axis=0) for batch in batches)
-            maps.append(_map_rows("mean_input", muscle, magnitude / len(traces)))
-            maps.append(_map_rows("grad_cam", muscle, mean_grad_cam(network, traces, problem.labels[own])))
+            attention = mean_attention(network, traces, problem.labels[own])
+            images = {"mean_input": magnitude / len(traces), **attention._asdict()}
+            maps += [_map_rows(method, muscle, image) for method, image in images.items()]
         return pl.concat(maps)
 
     return _train(ScalogramNetwork(len(problem.muscles)), problem, explain, training)

@@ -8,6 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from scipy import special
 
 from mep_platform.features import scalogram, views
+from mep_platform.features.parduzi import SKIP_SAMPLES
 from mep_platform.learning.cohort import Cohort
 from mep_platform.studies import forests, statistics, steps
 from mep_platform.studies.design import (
@@ -87,7 +88,7 @@ def _task(sweeps: pl.DataFrame, settings: ParduziSettings, seed: int) -> Task:
     if missing := lacking(FOUR_MUSCLES, sweeps[train]):
         reason = f"too few patients of `{home}` have MEPs of {missing} to both train and validate on"
         return Task(TASK, skip_reason=reason)
-    tests, notes = {"validation": validation}, [f"Trained at `{home}`."]
+    tests, notes = {"validation": validation}, [f"Trained at the center {home}."]
     elsewhere = rows_where(sweeps, ~pl.col("group_id").is_in(sweeps[own]["group_id"].unique().implode()))
     if len(elsewhere):
         tests["test"] = elsewhere
@@ -141,6 +142,7 @@ STUDY = Study(
     citation="Parduzi et al. 2025, Journal of Medical Internet Research 27:e63937",
     rule="parduzi",
     muscles=FOUR_MUSCLES,
+    skipped_samples=SKIP_SAMPLES,
     settings=ParduziSettings,
     quick={"max_sweeps": 1_500, "tuning_folds": 2, "trees": 50, "max_epochs": 12, "patience": 4},
     plan=plan,

@@ -25,7 +25,7 @@ WERMELINGER_SUMMARY = {  # Table 1: amplitude, peak latency, peaks and area.
 }
 
 _BOARO_MODELS = ("1nn", "10nn", "linear_svm", "rbf_svm", "forest")
-_BOARO = {  # Tables 4 to 6: each model's best balanced accuracy, weighted F1 and MCC over the representations.
+_BOARO = {  # Tables 4 to 6: each model's best balanced accuracy, weighted F1 and MCC over the views.
     ("1", "TES", "whole"): ((96, 91, 93, 89, 99), (97, 95, 96, 95, 99), (96, 93, 94, 92, 99)),
     ("1", "TES", "no_latency"): ((93, 82, 88, 89, 97), (95, 89, 91, 95, 98), (92, 85, 87, 92, 97)),
     ("1", "DCS", "whole"): ((97, 90, 97, 93, 99), (98, 94, 98, 97, 99), (97, 92, 97, 96, 99)),
@@ -78,7 +78,7 @@ BOARO_FEATURES = {
         "cwt_coefficients__coeff_10__w_2__widths_(2, 5, 10, 20)",
     ),
 }
-"""Table 3, in tsfresh's names. It omits parameters of change_quantiles, agg_linear_trend and cwt_coefficients."""
+"""Table 3, in tsfresh's names. We chose the parameters that it omits for three of the second list."""
 
 QUIZ_RESULTS = {  # The share of muscles, and of limbs, that were named rightly.
     "wermelinger": {"people": ("over 50%", "89%"), "model": ("83%", "–")},
@@ -92,7 +92,7 @@ def beside(study: str, scores: pl.DataFrame) -> pl.DataFrame:
     """`scores` with the paper's figure as the column `published`, null where it gives none."""
     rows = list(_ROWS[study]())
     schema = {**{key: pl.String for key in _KEYS if key in rows[0]}, "published": pl.Float64}
-    figures = pl.DataFrame(rows, schema=schema).with_columns(pl.col("published") / 100)
+    figures = pl.DataFrame(rows, schema=schema).with_columns((pl.col("published") / 100).round(3))
     return scores.join(figures, on=list(schema)[:-1], how="left", nulls_equal=True, maintain_order="left")
 
 

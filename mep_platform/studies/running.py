@@ -15,6 +15,7 @@ from mep_platform.studies import published, statistics
 from mep_platform.studies.design import Cell, Matrix, Plan, Scoring, Settings, Study, Task
 from mep_platform.studies.evaluation import Block, evaluate
 from mep_platform.studies.scoring import tabulate
+from mep_platform.sweep import SAMPLES_PER_MS
 from mep_platform.tasks import Runner
 
 Frames: TypeAlias = dict[str, pl.DataFrame]
@@ -71,7 +72,7 @@ def conduct(
     runner: Runner,
     progress: Callable[[int, int], None],
 ) -> Results:
-    """`preselection` counts `sweeps` and `meps` by center and muscle, before any were left out of `cohort`."""
+    """`preselection` counts `sweeps` and `meps` by center and muscle, before any subsampling."""
     plan = study.plan(cohort, settings, seed)
     cells = _stored_or_skipped(plan, store)
     reused = sum(SCORES.name in frames for frames in cells.values() if frames)
@@ -83,9 +84,7 @@ def conduct(
             cells |= finished
             progress(done := done + len(finished), total)
 
-    notes, kept = list(plan.notes), int(preselection["meps"].sum())
-    if len(cohort) < kept:
-        notes.insert(0, f"Subsampled to {len(cohort):,} of {kept:,} MEPs, evenly over channels.")
+    notes = [*_cohort_notes(study, cohort, int(preselection["meps"].sum())), *plan.notes]
     tables = _gather({cell: frames for cell, frames in cells.items() if frames})
     tables[CELLS.name] = label(tables[CELLS.name], {"settings": settings.model_dump_json()}).with_columns(
         note=pl.concat_str(*map(pl.lit, notes), "note", separator=" ", ignore_nulls=True).replace("", None)
@@ -98,14 +97,22 @@ def conduct(
     tables = {
         table.name: table.validate(label(tables[table.name], run)) for table in (*_CELL_TABLES, STATISTICS)
     }
-    notes += [_named(task, note, plan) for task in plan.tasks for note in task.notes]
+    notes += [_task_note(task, plan) for task in plan.tasks if task.notes]
     return Results(
         study, settings, plan.cohort, size, seed, plan.scoring.metrics, tables, notes, total, reused
     )
 
 
-def _named(task: Task, note: str, plan: Plan) -> str:
-    name = " ".join(filter(None, (task.name, task.stimulation)))
+def _cohort_notes(study: Study, cohort: Cohort, meps: int) -> Iterator[str]:
+    if len(cohort) < meps:
+        yield f"Subsampled to {len(cohort):,} of {meps:,} MEPs, evenly over channels."
+    start_ms = study.skipped_samples / SAMPLES_PER_MS
+    if late := ", ".join(cohort.sweeps.filter(pl.col("artifact_ms") > start_ms)["center"].unique().sort()):
+        yield f"At {late}, the stimulus artifact reaches into the study's window, from {start_ms:g} ms on."
+
+
+def _task_note(task: Task, plan: Plan) -> str:
+    name, note = " ".join(filter(None, (task.name, task.stimulation))), " ".join(task.notes)
     return f"Task {name}: {note}" if len(plan.tasks) > 1 else note
 
 

@@ -32,7 +32,7 @@ def standardize(problem: Problem) -> Problem:
 
 
 def oversample(problem: Problem, neighbors: int) -> Problem:
-    """SMOTE, up to the size of the largest class. A class of one sweep has no neighbor, and stays as it is."""
+    """SMOTE, up to the size of the largest class. A class of one sweep has no neighbor, and stays so."""
     sizes = np.bincount(problem.labels)
     scarce = np.flatnonzero((sizes > 1) & (sizes < sizes.max()))
     if not len(scarce):

@@ -155,6 +155,7 @@ STUDY = Study(
     citation="Wermelinger et al. 2023, BMC Medical Informatics and Decision Making 23:198",
     rule="wermelinger",
     muscles=FOUR_MUSCLES,
+    skipped_samples=SKIP_SAMPLES,
     settings=WermelingerSettings,
     quick={"max_sweeps": 1_000, "tuning_folds": 3, "trees": 50, "tuning_trees": 10},
     plan=plan,

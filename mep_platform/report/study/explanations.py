@@ -8,6 +8,12 @@ from mep_platform.report import figures
 from mep_platform.report.page import Image
 from mep_platform.report.study.tables import TITLES
 
+_METHODS = {
+    "impurity": "Impurity importance",
+    "mean_input": "Wavelet magnitude",
+    "grad_cam": "Grad-CAM",
+    "hires_cam": "HiResCAM",
+}
 _MOST_POINTS = 600
 _FREQUENCY_TICKS_HZ = (200, 500, 1000, 2000)
 
@@ -80,10 +86,10 @@ def _swarm(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @figures.styled()
 def _instants(rows: pl.DataFrame) -> Image:
-    models = rows.partition_by("model")
-    figure, panels = figures.panels(len(models), 1, row_height=2.0, sharex=True)
-    for axes, own in zip(panels, models, strict=True):
-        label = "Impurity importance" if own["method"][0] == "impurity" else "Mean Grad-CAM"
+    methods = rows.partition_by("method")
+    figure, panels = figures.panels(len(methods), 1, row_height=1.7, sharex=True)
+    for axes, own in zip(panels, methods, strict=True):
+        label = _METHODS[own["method"][0]]
         axes.fill_between(own["time_ms"], own["value"], linewidth=0.6, color=figures.PALETTE[0])
         axes.set(title=TITLES[own["model"][0]], ylabel=label, xlim=(own["time_ms"][0], own["time_ms"][-1]))
         axes.set_ylim(bottom=0)
@@ -93,15 +99,11 @@ def _instants(rows: pl.DataFrame) -> Image:
 
 @figures.styled()
 def _maps(rows: pl.DataFrame) -> Image:
-    muscles = figures.in_body_order(rows["muscle"])
-    figure, panels = figures.panels(2 * len(muscles), len(muscles), row_height=2.4, sharex=True, sharey=True)
-    kinds = (
-        ("mean_input", "Greys", "Wavelet magnitude (relative)"),
-        ("grad_cam", "viridis", "Grad-CAM (relative)"),
-    )
-    for row, (method, colors, label) in zip(
-        (panels[: len(muscles)], panels[len(muscles) :]), kinds, strict=True
-    ):
+    muscles, methods = figures.in_body_order(rows["muscle"]), rows["method"].unique(maintain_order=True)
+    count = len(muscles)
+    figure, panels = figures.panels(len(methods) * count, count, row_height=2.1, sharex=True, sharey=True)
+    for place, method in enumerate(methods):
+        row, colors = panels[place * count :][:count], "Greys" if method == "mean_input" else "viridis"
         for axes, muscle in zip(row, muscles, strict=True):
             own = rows.filter(method=method, muscle=muscle).sort("frequency_hz", "time_ms")
             times, frequencies = (
@@ -110,13 +112,11 @@ def _maps(rows: pl.DataFrame) -> Image:
             image = own["value"].to_numpy().reshape(len(frequencies), len(times))
             image = image / (image.max() or 1)
             mesh = axes.pcolormesh(times, frequencies, image, cmap=colors, vmin=0, vmax=1)
-            if method == "grad_cam" and image.min() < 0.7 < image.max():
-                axes.contour(times, frequencies, image, [0.7], colors="black", linewidths=0.9)
             axes.set(yscale="log", yticks=_FREQUENCY_TICKS_HZ, ylim=(frequencies[0], frequencies[-1]))
-            axes.set(**{"title": muscle} if method == "mean_input" else {"xlabel": "Time from stimulus (ms)"})
             figures.plain_ticks(axes.yaxis)
         row[0].set_ylabel("Frequency (Hz)")
-        figure.colorbar(mesh, ax=row, label=label, pad=0.015)
-    return figures.embed(
-        figure, "The mean scalogram and the mean Grad-CAM of each muscle, by time and frequency"
-    )
+        figure.colorbar(mesh, ax=row, label=_METHODS[method], pad=0.015)
+    for top, bottom, muscle in zip(panels, panels[-count:], muscles, strict=False):
+        top.set_title(muscle)
+        bottom.set_xlabel("Time from stimulus (ms)")
+    return figures.embed(figure, "Each muscle's mean scalogram and mean attention, by time and frequency")
