@@ -14,7 +14,7 @@ import numpy as np
 from mep_platform import tsfresh_features
 from tests.reference_data import DATA
 from tests.tsfresh_kernels import oracle
-from tests.tsfresh_kernels.series import awkward_series, no_latency_cuts, whole_sweeps
+from tests.tsfresh_kernels.series import awkward_series, distinct, no_latency_cuts, whole_sweeps
 
 SWEEPS = 200
 
@@ -58,7 +58,7 @@ def _compare(title: str, series: Sequence[np.ndarray]) -> bool:
 def main() -> bool:
     print(f"Against tsfresh {_VERSIONS[0]}, within {oracle.RELATIVE:g} relative plus {oracle.FLOOR:g}")
     awkward = [x for seed, n in enumerate((64, 200, 333)) for x in awkward_series(n, seed).values()]
-    met = _compare("awkward series", awkward)
+    met = _compare("awkward series", distinct(awkward))
     if not DATA.is_dir():
         print("Real sweeps were not compared: set MEP_TEST_DATA")
         return met

@@ -15,12 +15,17 @@ def _sweeps_with_a_response(center):
     return sweeps[locate(sweeps, ARTIFACT_MS).found]
 
 
+def distinct(series):
+    return list({x.tobytes(): x for x in series}.values())
+
+
 def _real_sweeps(count):
-    """Half from each real center, evenly spread over its people and files."""
-    centers = map(_sweeps_with_a_response, ("oxford", "kuopio"))
-    return np.concatenate(
-        [sweeps[np.linspace(0, len(sweeps) - 1, count // 2, dtype=int)] for sweeps in centers]
-    )
+    """Half from each real center, evenly spread over its people and files. Others replace any duplicates."""
+    chosen = []
+    for sweeps in map(_sweeps_with_a_response, ("oxford", "kuopio")):
+        spread = sweeps[np.linspace(0, len(sweeps) - 1, count // 2, dtype=int)]
+        chosen += distinct([*spread, *sweeps])[: count // 2]
+    return np.array(chosen)
 
 
 def whole_sweeps(count):
