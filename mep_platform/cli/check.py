@@ -45,7 +45,7 @@ def check(
         _print(examination.verdict)
     if html:
         try:
-            examination.write_page(html.expanduser())
+            examination.write_page(html)
         except OSError as error:
             raise MepError(f"cannot write `{html}`: {error.strerror}") from None
         err.print(f"Wrote {html}")

@@ -46,7 +46,9 @@ def check_files(
 def examine(layout: Layout, paths: Paths, *, center: str | None, model: str) -> Examination:
     if center is not None and center not in layout.center_names():
         raise unknown("center", center, layout.center_names())
-    settings = CenterSettings() if center is None else load_center_settings(layout.centers / center)
+    settings = (
+        CenterSettings.model_validate({}) if center is None else load_center_settings(layout.centers / center)
+    )
     card, reference = load_reference(layout, model)
     parameters = {
         f"rules.{name}": values for name, values in load_workspace_settings(layout.root).rules.items()

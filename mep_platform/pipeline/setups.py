@@ -75,7 +75,8 @@ def read_setup(paths: Iterable[str | os.PathLike[str]], settings: CenterSettings
 
 def _files(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     files: dict[Path, Path] = {}
-    for path in (Path(path).expanduser() for path in paths):
+    # Path.expanduser raises for a name like `~a.edf`, which it takes for an unknown user's.
+    for path in map(Path, map(os.path.expanduser, paths)):
         unreadable: list[str] = []
         try:
             if not path.exists():

@@ -123,7 +123,7 @@ def test_several_surgeries_together_are_never_ok(trained, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
-        (["missing.edf"], 2, "no file or folder `missing.edf`"),
+        (["~missing.edf"], 2, "no file or folder `~missing.edf`"),
         (["empty"], 2, "no .edf or .bdf file in `empty`"),
         (["junk.edf"], 1, "junk.edf"),
         (["a.edf", "--center", "nort"], 2, "did you mean `north`"),
