@@ -133,6 +133,11 @@ class Population:
         stretch = _STRETCH_SD * np.outer(self.means[:, 0] - self.means[:, 0].mean(), _LATENCY)
         return np.stack([np.column_stack([shared, own]) for own in stretch])
 
+    def onset_shift(self, traits: Array, muscle: int) -> float:
+        """How late a new patient's channel is for a muscle, in standard deviations."""
+        variance = self.patient[0, 0] + self.channel[muscle, 0, 0]
+        return float((traits[0] - self.means[muscle, 0]) / np.sqrt(variance))
+
     def muscle_probabilities(self, traits: Array, responds: NDArray[np.bool_]) -> Array:
         """(sweep, muscle), for one patient's sweeps, with no knowledge of their channels."""
         sample = traits[responds] if responds.any() else traits

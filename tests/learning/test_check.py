@@ -113,6 +113,15 @@ def test_a_delay_that_all_channels_share_is_no_suspicion(reference, setup):
     assert all("unlike" in channel.reason for channel in delayed(22).channels)
 
 
+def test_a_lone_arm_lead_is_not_confirmed_as_a_leg_for_want_of_a_better_muscle(setup):
+    training = pooled(ours(f"old{n}", 8, 4) for n in range(3))
+    legs = fit_reference(training.take(training.sweeps["muscle"].is_in(["TA", "AH"])))
+    arm, leg = (setup.take(setup.sweeps["muscle"] == muscle) for muscle in ("EXT", "TA"))
+    for sides in (["left"], ["left", "right"]):
+        assert judge(legs, pooled(relabelled(arm, side, EXT="TA") for side in sides)).verdict == "undecided"
+    assert judge(legs, leg).verdict == "ok"
+
+
 def test_more_sweeps_of_a_channel_are_no_independent_witnesses(reference):
     known = Reference.from_dict(reference)
     apb, ext, ta = (list(known.muscles).index(muscle) for muscle in ("APB", "EXT", "TA"))

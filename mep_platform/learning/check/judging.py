@@ -38,6 +38,8 @@ _UNLIKE = "The signal is unlike the model's training data."
 _UNLIKE_CHANNEL = 80.0
 _UNLIKE_PATIENT = 35.0
 """Squared distances; a usual one is about the number of traits."""
+_UNLIKE_ALONE = 2.5
+"""Standard deviations of the onset."""
 _SCATTER_MS = 8.0
 _FAINT = 25.0
 """Peak to peak over the noise's RMS."""
@@ -144,9 +146,16 @@ def _decide(known: Reference, heard: list[_Heard]) -> list[ChannelVerdict]:
         # A signal that is like no muscle must not sway the verdict on the others.
         leave_undecided(np.flatnonzero(unlike), _UNLIKE)
         usable &= ~unlike
+    alone = len(set(labels[usable])) == 1
     for member in np.flatnonzero(usable):
         index = members[member]
-        channels[index] = _conclude(known, channels[index], weighing.probabilities[member], usable.sum() == 1)
+        found = _conclude(known, channels[index], weighing.probabilities[member], alone)
+        # Only a lead on another muscle can show that a large shift is the patient's own.
+        shift = known.population.onset_shift(traits[member], labels[member])
+        if alone and found.verdict == "ok" and abs(shift) > _UNLIKE_ALONE:
+            leave_undecided([int(member)], _UNLIKE)
+        else:
+            channels[index] = found
     return channels
 
 

@@ -13,9 +13,9 @@ def measured(known: Reference, channel: ChannelVerdict) -> str:
 
 
 def weighed(known: Reference, channel: ChannelVerdict, rival: str, alone: bool) -> str:
-    """`rival` is the likeliest of the other muscles, and `alone` says that no other channel was weighed."""
+    """`rival` is the likeliest of the other muscles, and `alone` says that none of them has a lead."""
     findings = measured(known, channel)
-    view = "With no other channel to compare" if alone else "With the other channels in view"
+    view = "With no other muscle to compare" if alone else "With the other channels in view"
     if channel.verdict == "ok":
         expected = known.muscles[str(channel.muscle)]
         usual = _within(channel.onset_latency_ms, expected.onset_latency_ms)
