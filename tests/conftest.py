@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,7 @@ def built_once(tmp_path_factory):
     def get(name, build):
         with FileLock(shared / f"{name}.lock"):
             if not (shared / f"{name}.built").exists():
+                shutil.rmtree(shared / name, ignore_errors=True)
                 build(shared / name)
                 (shared / f"{name}.built").touch()
         return shared / name

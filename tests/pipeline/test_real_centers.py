@@ -3,7 +3,6 @@
 import shutil
 
 import numpy as np
-import polars as pl
 import pyedflib
 import pytest
 
@@ -37,7 +36,7 @@ def test_every_file_and_sweep_is_stored(real):
 
 def test_repeated_sweeps_are_marked_and_stay_out_of_meps(real):
     repeats = "select muscle, count(*) from sweeps where duplicate_of is not null group by all order by all"
-    assert rows(real, repeats) == [("ECR", 70), ("FDI", 1)]
+    assert rows(real, repeats) == [("ECR", 70)]  # Two flat sweeps at oxford are alike too, but no copies.
     assert (
         value(real, "select count(*) from meps join sweeps using (sweep_id) where duplicate_of notnull") == 0
     )
@@ -68,7 +67,7 @@ def test_stored_amplitudes_are_those_that_pyedflib_reads_from_the_source(real):
         "where sha256 = (select sha256(content) from read_blob($file))",
         parameters={"file": str(file)},
     )
-    samples = stored.select(pl.col("samples_uv")).to_series().to_numpy()
+    samples = stored.item().to_numpy()
     assert np.ptp(samples) == pytest.approx(np.ptp(source_uv), rel=0.05)
 
 
