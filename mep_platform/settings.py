@@ -14,19 +14,23 @@ class _Section(BaseModel):
 
 
 class TrainingSettings(_Section):
-    seed: int = Field(0, ge=0, lt=2**31, description="Seeds every split, sample and model.")
-    folds: int = Field(5, ge=2, le=50, description="The number of patient-grouped folds.")
+    seed: int = Field(default=0, ge=0, lt=2**31, description="Seeds every split, sample and model.")
+    folds: int = Field(default=5, ge=2, le=50, description="The number of patient-grouped folds.")
     max_sweeps: int = Field(
-        20_000, ge=100, description="The most MEPs to train on; more are thinned evenly over channels."
+        default=20_000,
+        ge=100,
+        description="The most MEPs to train on; more are thinned evenly over channels.",
     )
 
 
 class AutomationSettings(_Section):
-    poll_seconds: int = Field(30, ge=1, description="How often the sensor looks at the centers.")
+    poll_seconds: int = Field(default=30, ge=1, description="How often the sensor looks at the centers.")
     settle_seconds: float = Field(
-        60, ge=0, description="How long a center's files must stay unchanged before they are read."
+        default=60, ge=0, description="How long a center's files must stay unchanged before they are read."
     )
-    retrain_cron: str = Field("0 2 * * *", description="When to retrain if the snapshot has changed (UTC).")
+    retrain_cron: str = Field(
+        default="0 2 * * *", description="When to retrain if the snapshot has changed (UTC)."
+    )
 
     @field_validator("retrain_cron")
     @classmethod

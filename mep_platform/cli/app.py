@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -38,7 +39,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for panel, commands in {
+_PANELS: dict[str, dict[str, typer.Typer | Callable[..., None]]] = {
     "Start": {"demo": demo.demo, "init": run.init, "simulate": simulate.simulate},
     "Bring data in": {
         "center": center.app,
@@ -59,7 +60,9 @@ for panel, commands in {
         "quiz": quiz.app,
     },
     "Look after it": {"verify": upkeep.verify, "clean": upkeep.clean, "forget": forget.forget},
-}.items():
+}
+
+for panel, commands in _PANELS.items():
     for name, command in commands.items():
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)

@@ -34,7 +34,7 @@ def _study_asset(name: str) -> dg.AssetsDefinition:
             progress=run.progress,
         )
         publishing.publish(run.layout)
-        metadata = {
+        metadata: dict[str, str | int] = {
             "snapshot": snapshot.id,
             "simulated": snapshot.manifest.simulated,
             "cells_computed": done.cells_computed,

@@ -20,7 +20,7 @@ class Change:
 
 
 def compare(layout: Layout, old: Manifest, new: Manifest) -> list[Change]:
-    changes = []
+    changes: list[Change] = []
 
     def collect(kind: Any, before: dict[str, Any], after: dict[str, Any], describe: Any, differ: Any) -> None:
         for name in sorted(before | after):
@@ -78,18 +78,8 @@ class _Files:
         return f"files: {files}, sweeps: {sweeps}"
 
     def details(self, old: Surgery, new: Surgery) -> list[str]:
-        def leads(surgery: Surgery) -> dict[str, str]:
-            return {
-                f'"{lead.label}"': "ignored"
-                if lead.ignored
-                else " ".join(
-                    filter(None, (lead.muscle or "unmapped", lead.side, lead.excluded and "excluded"))
-                )
-                for lead in surgery.leads
-            }
-
         files = self._file_details(old, new) if old.parts["recordings"] != new.parts["recordings"] else []
-        return [*files, *_differences(leads(old), leads(new)), *_differences(old.case, new.case)]
+        return [*files, *_differences(_leads(old), _leads(new)), *_differences(old.case, new.case)]
 
     def _file_details(self, old: Surgery, new: Surgery) -> list[str]:
         before, after = (parts.read(self.layout, surgery.parts["recordings"]) for surgery in (old, new))
@@ -103,3 +93,11 @@ class _Files:
         }
         sweeps = [{"sweeps": parts.row_count(self.layout, surgery.parts["sweeps"])} for surgery in (old, new)]
         return [f"files {what}: {count}" for what, count in counts.items() if count] + _differences(*sweeps)
+
+
+def _leads(surgery: Surgery) -> dict[str, str]:
+    described = {}
+    for lead in surgery.leads:
+        words = (lead.muscle or "unmapped", lead.side, "excluded" if lead.excluded else None)
+        described[f'"{lead.label}"'] = "ignored" if lead.ignored else " ".join(filter(None, words))
+    return described

@@ -72,7 +72,7 @@ def support_vectors(problem: Measured, costs: Sequence[float], widths: Sequence[
     def hits(candidate: tuple[float, float | None]) -> int:
         cost, width = candidate
         return sum(
-            np.count_nonzero(svm_labels(kernels[width], labels, train, test, cost) == labels[test])
+            int((svm_labels(kernels[width], labels, train, test, cost) == labels[test]).sum())
             for train, test in problem.tuning_folds
         )
 

@@ -1,6 +1,7 @@
 """Parduzi et al. 2025: two forests and two CNNs, trained at one center and tested at the others."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -70,7 +71,7 @@ def _networks(settings: ParduziSettings) -> tuple[Model, Model]:
         from mep_platform.studies.networks import scalogram_cnn, trace_cnn
     except ImportError:
         return Model.missing("cnn_1d", NO_PYTORCH), Model.missing("cnn_2d", NO_PYTORCH)
-    stopping = {"max_epochs": settings.max_epochs, "patience": settings.patience}
+    stopping: dict[str, Any] = {"max_epochs": settings.max_epochs, "patience": settings.patience}
     return (
         Model("cnn_1d", partial(trace_cnn, **stopping), {"learning_rate": settings.learning_rates}),
         Model("cnn_2d", partial(scalogram_cnn, **stopping)),

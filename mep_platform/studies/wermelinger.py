@@ -1,6 +1,6 @@
 """Wermelinger et al. 2023: three models on three representations, in three tasks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -68,7 +68,7 @@ def plan(cohort: Cohort, settings: WermelingerSettings, seed: int) -> Plan:
     )
     # As in the paper, traces are oversampled first, and compressed afterwards.
     smote = partial(steps.oversample, neighbors=settings.smote_neighbors)
-    compressions = {
+    compressions: dict[str, list[Callable[[Problem], Problem]]] = {
         "raw": [],
         "pca": [partial(steps.principal_components, variance=VARIANCE_KEPT)],
         "features": [_seven_features, steps.impute, steps.standardize],

@@ -43,7 +43,7 @@ def _sort_keys(columns: np.ndarray) -> np.ndarray:
 def _ranks(sorted_keys: np.ndarray) -> np.ndarray:
     ranks = np.empty(sorted_keys.shape, np.uint16)
     for feature in range(len(ranks)):
-        for rank in range(ranks.shape[1]):
+        for rank in range(sorted_keys.shape[1]):
             ranks[feature, sorted_keys[feature, rank] & (MOST_ROWS - 1)] = rank
     return ranks
 
@@ -125,7 +125,8 @@ def _best_split(
         for word in range(len(present)):
             bits, present[word] = present[word], 0
             while bits:
-                ordered[count] = row_at[np.uint64(word) * width + trailing_zeros(bits)]
+                lowest: np.uint64 = trailing_zeros(bits)  # type: ignore[call-arg]
+                ordered[count] = row_at[np.uint64(word) * width + lowest]
                 bits &= bits - one
                 count += one
         if columns[feature, ordered[0]] == columns[feature, ordered[-1]]:

@@ -70,7 +70,7 @@ def _latency(scores: pl.DataFrame) -> Image:
     for place, own in enumerate(scores.partition_by("signal")):
         x = np.arange(len(own)) + 0.3 * (place - 0.5)
         axes.bar(x, 100 * own["value"], 0.28, label=TITLES[own["signal"][0]])
-        axes.vlines(x, *(100 * own[end].to_numpy() for end in ("low", "high")), figures.INK, linewidth=1)
+        axes.vlines(x, 100 * own["low"], 100 * own["high"], figures.INK, linewidth=1)
     names = [
         f"Task {task} {stimulation or ''}" for task, stimulation in own.select("task", "stimulation").rows()
     ]

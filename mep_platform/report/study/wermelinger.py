@@ -56,9 +56,7 @@ def _bars(scores: pl.DataFrame) -> Image:
             accuracy, area = (model.filter(metric=metric) for metric in ("accuracy", "roc_auc"))
             x = np.arange(len(accuracy)) + 0.27 * (place - 1)
             axes.bar(x, 100 * accuracy["value"], 0.25, label=TITLES[model["model"][0]])
-            axes.vlines(
-                x, *(100 * accuracy[end].to_numpy() for end in ("low", "high")), figures.INK, linewidth=1
-            )
+            axes.vlines(x, 100 * accuracy["low"], 100 * accuracy["high"], figures.INK, linewidth=1)
             axes.plot(x[: len(area)] + 0.07, 100 * area["value"], "o", color=figures.INK, mfc="white", ms=4)
         axes.set_xticks(range(len(accuracy)), [TITLES[name] for name in accuracy["representation"]])
         axes.set(title=TITLES[own["task"][0]], ylim=(0, 103))
@@ -119,7 +117,7 @@ def _scatters(cohort: Cohort, sweeps: pl.DataFrame) -> Image:
     components, shown = pca.fit_transform(wermelinger.traces(cohort).values[rows]), sweeps[rows]
     colors = [figures.muscle_color(muscle) for muscle in shown["muscle"]]
     figure, (left, right) = figures.panels(2, row_height=3.6)
-    left.scatter(*components.T, c=colors, s=9, alpha=0.7, linewidths=0)
+    left.scatter(components[:, 0], components[:, 1], c=colors, s=9, alpha=0.7, linewidths=0)
     first, second = (f"{share:.0%} of variance" for share in pca.explained_variance_ratio_)
     left.set(title="PCA", xlabel=f"First component ({first})", ylabel=f"Second component ({second})")
     right.scatter(shown["onset_latency_ms"], shown["amplitude"], c=colors, s=9, alpha=0.7, linewidths=0)
