@@ -90,7 +90,7 @@ def test_the_forest_on_traces_finds_the_planted_window():
 
 @pytest.mark.parametrize(("at_ms", "decoy_ms"), [(70, 35), (32, 60)])
 def test_grad_cam_of_the_1d_cnn_finds_the_planted_window(at_ms, decoy_ms):
-    rows = networks.trace_cnn(planted(at_ms, decoy_ms), max_epochs=15, patience=15).explain()
+    rows = networks.trace_cnn(planted(at_ms, decoy_ms, count=400), max_epochs=15, patience=15).explain()
     for method in ("grad_cam", "hires_cam"):
         own = rows.filter(method=method)
         assert own["time_ms"][own["value"].arg_max()] == pytest.approx(at_ms, abs=3)
