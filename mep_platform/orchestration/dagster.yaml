@@ -2,6 +2,10 @@
 telemetry:
   enabled: false
 
+# The UI's welcome dialog asks for an email address, to send to Dagster's makers.
+nux:
+  enabled: false
+
 # Steps report through events. Capturing their raw output could store a source path.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

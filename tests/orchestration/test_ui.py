@@ -66,11 +66,15 @@ def test_the_browser_finds_the_graph_and_the_runs_and_materializes_an_asset(ui):
             lambda route: outside.append(route.request.url) or route.abort(),
         )
         page.set_default_timeout(120_000)
+        page.set_viewport_size({"width": 1900, "height": 1000})
         page.goto(f"{ui.url}/runs")
         page.get_by_role("link", name="retrain", exact=True).first.wait_for()
-        page.goto(f"{ui.url}/asset-groups/models")
-        for asset in ("models", "champion", "label_audit"):
-            page.locator("foreignObject").get_by_text(asset, exact=True).first.wait_for(state="attached")
+        page.goto(f"{ui.url}/asset-groups")
+        graph = page.locator("foreignObject")
+        graph.get_by_text("warehouse").first.wait_for()
+        page.keyboard.press("Alt+e")  # Expands every group.
+        for asset in ("sweeps", "features_tsfresh", "snapshot", "champion", "study_boaro"):
+            graph.get_by_text(asset, exact=True).first.wait_for(state="attached")
         page.goto(f"{ui.url}/assets/report")
         page.get_by_role("button", name="Materialize").click()
         wait_until(lambda: page.wait_for_timeout(200) or runs(ui)[-1][0] == "__ASSET_JOB")
