@@ -24,7 +24,7 @@ _SYSTEM_FOLDERS = frozenset(
 )
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True, order=True, slots=True)
 class Export:
     relative: str
     """The path below the root, with forward slashes, as the file system spells it."""

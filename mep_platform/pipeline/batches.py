@@ -2,18 +2,19 @@
 
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
+from functools import cache
 
 from mep_platform.ingest.cutting import CUT_VERSION
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.pipeline.cutting import Batch, File, Source
+from mep_platform.pipeline.cutting import IDENTITY, Batch, File, Source
 from mep_platform.store import parts
 from mep_platform.store.files import digest
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Surgery
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, slots=True)
 class Found:
     """A file that is in the source now."""
 
@@ -24,7 +25,7 @@ class Found:
     surgery_id: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Held:
     """A recording that the warehouse has already."""
 
@@ -33,11 +34,10 @@ class Held:
 
 
 def held_recordings(layout: Layout, surgeries: Collection[Surgery]) -> dict[str, Held]:
-    columns = ["recording_id", "source_key", "sha256", "cut_key"]
     return {
         row["source_key"]: Held(File(**row), surgery)
         for surgery in surgeries
-        for row in parts.read(layout, surgery.parts["recordings"], columns).iter_rows(named=True)
+        for row in parts.read(layout, surgery.parts["recordings"], IDENTITY).iter_rows(named=True)
     }
 
 
@@ -60,16 +60,14 @@ def plan_batches(
             )
         return batches[surgery_id].files
 
-    cut = digest(CUT_VERSION, asdict(settings.cut))
+    @cache
+    def cut_key(stimulation: str | None) -> str:
+        return digest(digest(CUT_VERSION, asdict(settings.cut)), stimulation)[:16]
+
     staying = dict(held)
     for file in found:
         recording_id = pseudonyms.recording(file.surgery_id, file.source_key, file.sha256)
-        identity = (
-            recording_id,
-            file.source_key,
-            file.sha256,
-            digest(cut, file.source.origin.stimulation)[:16],
-        )
+        identity = (recording_id, file.source_key, file.sha256, cut_key(file.source.origin.stimulation))
         before = staying.pop(file.source_key, None)
         unchanged = before is not None and before.file == File(*identity)
         files_of(file.surgery_id, file.patient_id).append(File(*identity, None if unchanged else file.source))

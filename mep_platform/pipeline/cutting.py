@@ -29,17 +29,24 @@ VERSION = 1
 _AFTER_ARTIFACT = 20 * SAMPLES_PER_MS
 _FEWEST_STEPS = 100
 
+IDENTITY = ["recording_id", "source_key", "sha256", "cut_key"]
+"""The fields of a `File` that its recording's row keeps."""
+
 _CUT = pl.Schema({name: dtype for name, dtype in stored.SWEEPS.dtypes.items() if name != "elapsed_s"})
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, slots=True)
 class Source:
-    path: Path
+    root: Path
     export: Export
     origin: Origin
 
+    @property
+    def path(self) -> Path:
+        return self.root / self.export.relative
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class File:
     recording_id: str
     source_key: str
@@ -91,7 +98,8 @@ class _Rows:
     def record(self, batch: Batch, file: File, findings: list[Finding], **columns: Any) -> None:
         repaired = any(finding.severity != "info" for finding in findings)
         status = "repaired" if repaired else "ok"
-        self.recordings.append({**vars(file), "surgery_id": batch.surgery_id, "status": status, **columns})
+        identity = {name: getattr(file, name) for name in IDENTITY}
+        self.recordings.append({**identity, "surgery_id": batch.surgery_id, "status": status, **columns})
         self.findings += [{"recording_id": file.recording_id, **asdict(finding)} for finding in findings]
 
 

@@ -1,7 +1,7 @@
 """Bringing one center's recordings, sweeps and waveforms up to date."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mep_platform.errors import SettingsError
 from mep_platform.findings import Finding
@@ -69,11 +69,7 @@ def _ingest(
     batches, written, deferred = _cut(run, name, pseudonyms, settings, inventory.found, held)
 
     waiting = {file.source_key for file in deferred}
-    gone = {
-        path: file.model_copy(update={"present": False})
-        for path, file in ledger.files.items()
-        if file.surgery_id
-    }
+    gone = {path: replace(file, present=False) for path, file in ledger.files.items() if file.surgery_id}
     ledger.files = gone | {
         path: file
         for path, file in inventory.seen.items()

@@ -1,12 +1,17 @@
-"""Identifying a center's files by their content, hashing only those whose size or date has changed."""
+"""Identifying a center's files by their content, hashing only those whose size or date has changed.
+
+A center may have a file for every sweep, hundreds of thousands in all. So what is kept of each is small,
+and what files have in common is shared.
+"""
 
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 from mep_platform.edf.limits import FILE_BYTES
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.ingest.sources import Export, locate
+from mep_platform.ingest.sources import Export, Origin, locate
 from mep_platform.pipeline import codes
 from mep_platform.pipeline.batches import Found
 from mep_platform.pipeline.cutting import Source
@@ -28,38 +33,48 @@ class Inventory:
     unreadable: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True, repr=False)
+class _Owner:
+    origin: Origin
+    patient_id: str
+    surgery_id: str
+
+
 def take_inventory(
     run: Run, survey: Survey, settings: CenterSettings, pseudonyms: Pseudonyms, ledger: Ledger
 ) -> Inventory:
     center, root, withdrawn = survey.name, settings.root(survey.folder), withdrawals.load(run.layout)
-    origins = {export: locate(export.relative, settings.path_pattern) for export in survey.exports}
-    origins = {
-        export: origin
-        for export, origin in origins.items()
-        if not (origin and withdrawn.has("patient", pseudonyms.patient(center, origin.patient)))
-    }
-    hashes = _hashes(run, center, root, list(origins), ledger)
+
+    @cache
+    def owner_of(origin: Origin) -> _Owner:
+        patient_id = pseudonyms.patient(center, origin.patient)
+        return _Owner(origin, patient_id, pseudonyms.surgery(center, origin.patient, origin.surgery))
+
+    owners: dict[Export, _Owner | None] = {}
+    for export in survey.exports:
+        origin = locate(export.relative, settings.path_pattern)
+        owner = owner_of(origin) if origin else None
+        if not (owner and withdrawn.has("patient", owner.patient_id)):
+            owners[export] = owner
+    hashes = _hashes(run, center, root, list(owners), ledger)
     inventory = Inventory(unreadable=list(survey.unreadable))
-    for export, origin in origins.items():
+    for export, owner in owners.items():
         sha256 = hashes[export]
         if sha256 is None:
             inventory.unreadable.append(export.relative)
             continue
         if withdrawn.has("file", sha256):
             continue
-        source_key, surgery_id = pseudonyms.source(center, export.relative), None
-        if origin:
-            patient_id = pseudonyms.patient(center, origin.patient)
-            surgery_id = pseudonyms.surgery(center, origin.patient, origin.surgery)
-            source = Source(root / export.relative, export, origin)
-            inventory.found.append(Found(source, source_key, sha256, patient_id, surgery_id))
+        source_key = pseudonyms.source(center, export.relative)
+        if owner:
+            source = Source(root, export, owner.origin)
+            inventory.found.append(Found(source, source_key, sha256, owner.patient_id, owner.surgery_id))
         else:
             finding = codes.NO_PATIENT("Its path does not fit `path_pattern`, so it names no patient.")
             recording_id = pseudonyms.recording("", source_key, sha256)
             inventory.strays.append(Stray(recording_id=recording_id, sha256=sha256, finding=finding))
-        inventory.seen[export.relative] = SourceFile(
-            size=export.size, mtime_ns=export.mtime_ns, sha256=sha256, surgery_id=surgery_id
-        )
+        surgery_id = owner.surgery_id if owner else None
+        inventory.seen[export.relative] = SourceFile(export.size, export.mtime_ns, sha256, surgery_id)
     return inventory
 
 
@@ -74,17 +89,17 @@ def _hashes(
         elif export.size > FILE_BYTES.most:
             hashes[export] = digest("too large to read", export.size)
     fresh = [export for export in exports if export not in hashes]
-    paths = [root / export.relative for export in fresh]
-    chunks = [paths[start : start + _FILES_A_TASK] for start in range(0, len(paths), _FILES_A_TASK)]
+    chunks = [(root, fresh[start : start + _FILES_A_TASK]) for start in range(0, len(fresh), _FILES_A_TASK)]
     results = run.each(f"{center}: hashing files", _hash_files, chunks)
     return hashes | dict(zip(fresh, (sha256 for chunk in results for sha256 in chunk), strict=True))
 
 
-def _hash_files(paths: list[Path]) -> list[str | None]:
+def _hash_files(chunk: tuple[Path, list[Export]]) -> list[str | None]:
+    root, exports = chunk
     hashes: list[str | None] = []
-    for path in paths:
+    for export in exports:
         try:
-            hashes.append(file_sha256(path))
+            hashes.append(file_sha256(root / export.relative))
         except OSError:
             hashes.append(None)
     return hashes

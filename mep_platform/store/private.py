@@ -1,6 +1,7 @@
 """`private/`: the pseudonym key and the source paths. No query needs either."""
 
 import secrets
+from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -40,7 +41,8 @@ def pseudonyms(layout: Layout, *, new_key: bytes | None = None) -> Pseudonyms:
     return found
 
 
-class SourceFile(BaseModel):
+@dataclass(frozen=True, slots=True)
+class SourceFile:
     size: int
     mtime_ns: int
     sha256: str
