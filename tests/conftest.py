@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -8,6 +9,7 @@ from hypothesis import settings
 
 from tests.workspaces import PROFILES, add_center, copy_of, mep, new_workspace
 
+gc.set_threshold(50_000)  # As the `mep` command does.
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -1,5 +1,6 @@
 """Gathering the commands, and turning errors into messages and exit statuses."""
 
+import gc
 import logging
 import os
 import sys
@@ -90,6 +91,8 @@ class _Terminal(logging.Handler):
 
 
 def main() -> None:
+    # The libraries' imports make a million lasting objects, which the default of 700 scans over and over.
+    gc.set_threshold(50_000)
     logger = logging.getLogger("mep_platform")
     logger.handlers, logger.propagate = [_Terminal(logging.WARNING)], False
     try:

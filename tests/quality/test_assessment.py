@@ -46,6 +46,8 @@ def test_great_expectations_runs_without_network_files_or_output(tmp_path, monke
     monkeypatch.setattr(socket.socket, "connect", lambda _, address: attempts.append(address))
     monkeypatch.setattr(socket, "getaddrinfo", lambda host, *_, **__: attempts.append(host))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GX_ANALYTICS_ENABLED", "true")
+    quality.engine._session.cache_clear()
     assert assess_center(center())
 
     assert quality.engine._session()[0].config.analytics_enabled is False
