@@ -2,9 +2,11 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,11 @@ _FEWEST_STEPS = 100
 IDENTITY = ["recording_id", "source_key", "sha256", "cut_key"]
 """The fields of a `File` that its recording's row keeps."""
 
+_SMALL_FILE_BYTES = 64_000
+_SMALL_FILE_READER = Lock()
+
 _CUT = pl.Schema({name: dtype for name, dtype in stored.SWEEPS.dtypes.items() if name != "elapsed_s"})
+_Block = tuple[list[dict[str, Any]], Samples]
 
 
 @dataclass(frozen=True, repr=False, slots=True)
@@ -121,15 +127,11 @@ def cut_surgery(batch: Batch) -> list[Deferred]:
 
 def _write(batch: Batch, refusals: dict[str, Finding]) -> None:
     rows, names = _Rows(), batch.parts
-    with parts.writing(batch.layout, names["waveforms"], WAVEFORMS) as append:
+    with parts.writing(batch.layout, names["waveforms"], WAVEFORMS) as append, _turn_to_read(batch):
         _carry_over(batch, rows, append)
-        for file in batch.files:
-            if file.recording_id in refusals:
-                rows.record(batch, file, [refusals[file.recording_id]], status="refused")
-            elif file.source:
-                for sweeps, samples in _read(batch, file, file.source, rows):
-                    rows.sweeps.append(sweeps)
-                    append(pl.DataFrame({"sweep_id": sweeps["sweep_id"], "samples_uv": samples}))
+        for sweeps, samples in _gathered(_read_all(batch, refusals, rows)):
+            rows.sweeps.append(sweeps)
+            append(pl.DataFrame({"sweep_id": sweeps["sweep_id"], "samples_uv": samples}))
     recordings = stored.RECORDINGS.frame(rows.recordings)
     for table, frame in (
         (stored.FINDINGS, stored.FINDINGS.frame(rows.findings)),
@@ -137,6 +139,12 @@ def _write(batch: Batch, refusals: dict[str, Finding]) -> None:
         (stored.RECORDINGS, recordings),
     ):
         parts.write(batch.layout, names[table.name], table, frame)
+
+
+def _turn_to_read(batch: Batch) -> AbstractContextManager[object]:
+    """Small files are all Python and system calls: two threads trading the GIL are slower than one."""
+    sizes = [file.source.export.size for file in batch.files if file.source]
+    return _SMALL_FILE_READER if sum(sizes) < _SMALL_FILE_BYTES * len(sizes) else nullcontext()
 
 
 def _carry_over(batch: Batch, rows: _Rows, append: Callable[[pl.DataFrame], None]) -> None:
@@ -155,7 +163,29 @@ def _carry_over(batch: Batch, rows: _Rows, append: Callable[[pl.DataFrame], None
         append(pl.DataFrame({"sweep_id": ids, "samples_uv": samples}).join(sweeps, "sweep_id", "semi"))
 
 
-def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[tuple[pl.DataFrame, Samples]]:
+def _gathered(blocks: Iterator[_Block]) -> Iterator[tuple[pl.DataFrame, Samples]]:
+    """Small blocks joined into one frame: a frame for each would cost as much as reading its file."""
+    sweeps: list[dict[str, Any]] = []
+    samples: list[Samples] = []
+    for more_sweeps, more_samples in blocks:
+        sweeps += more_sweeps
+        samples.append(more_samples)
+        if len(sweeps) >= parts.BATCH_ROWS:
+            yield pl.DataFrame(sweeps, schema=_CUT), np.concatenate(samples)
+            sweeps, samples = [], []
+    if sweeps:
+        yield pl.DataFrame(sweeps, schema=_CUT), np.concatenate(samples)
+
+
+def _read_all(batch: Batch, refusals: dict[str, Finding], rows: _Rows) -> Iterator[_Block]:
+    for file in batch.files:
+        if file.recording_id in refusals:
+            rows.record(batch, file, [refusals[file.recording_id]], status="refused")
+        elif file.source:
+            yield from _read(batch, file, file.source, rows)
+
+
+def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[_Block]:
     """One file's sweeps. Being a generator, it catches faults of reading and none of writing."""
     started = False
     try:
@@ -199,27 +229,22 @@ def _deferral(file: File) -> Deferred | None:
 
 def _sweeps(
     batch: Batch, file: File, block: SweepBlock, labels: dict[int, str], stimulation: str | None
-) -> pl.DataFrame:
-    channels, count = block.channel.tolist(), len(block.channel)
+) -> list[dict[str, Any]]:
     samples = np.ascontiguousarray(block.samples_uv + np.float32(0))  # Makes -0.0 and 0.0 one value.
     lively = np.count_nonzero(np.diff(samples[:, _AFTER_ARTIFACT:]), axis=1) >= _FEWEST_STEPS
-    columns = {
-        "sweep_id": [
-            f"{file.recording_id}-{channel + 1:02}-{stimulus:05}"
-            for channel, stimulus in zip(channels, block.stimulus.tolist(), strict=True)
-        ],
-        "recording_id": [file.recording_id] * count,
-        "surgery_id": [batch.surgery_id] * count,
-        "channel_label": [labels[channel] for channel in channels],
-        "stimulation": [named or stimulation for named in block.stimulation],
-        "onset_s": block.onset_s,
-        "recorded_ms": block.recorded_ms,
-        "digest": [
-            hashlib.sha256(row).hexdigest()[:24] if moves else None
-            for row, moves in zip(samples, lively, strict=True)
-        ],
-    }
-    return pl.DataFrame(columns, schema=_CUT)
+    return [
+        {
+            "sweep_id": f"{file.recording_id}-{channel + 1:02}-{block.stimulus[row]:05}",
+            "recording_id": file.recording_id,
+            "surgery_id": batch.surgery_id,
+            "channel_label": labels[channel],
+            "stimulation": block.stimulation[row] or stimulation,
+            "onset_s": float(block.onset_s[row]),
+            "recorded_ms": float(block.recorded_ms[row]),
+            "digest": hashlib.sha256(samples[row]).hexdigest()[:24] if lively[row] else None,
+        }
+        for row, channel in enumerate(block.channel.tolist())
+    ]
 
 
 def _with_elapsed(sweeps: pl.DataFrame, recordings: pl.DataFrame) -> pl.DataFrame:

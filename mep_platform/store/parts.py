@@ -52,16 +52,22 @@ def writing(layout: Layout, part: str, table: Table) -> Iterator[Callable[[pl.Da
     """Yield `append(frame)`. Rows are validated and written in batches, so memory stays bounded."""
     schema = table.frame().to_arrow().schema
     pending: list[pl.DataFrame] = []
+    pending_rows = 0
 
     def flush() -> None:
+        nonlocal pending_rows
         if pending:
-            writer.write_table(table.validate(pl.concat(pending)).to_arrow(), row_group_size=BATCH_ROWS)
-            pending.clear()
+            batch = pl.concat(pending, rechunk=True)
+            writer.write_table(table.validate(batch).to_arrow(), row_group_size=BATCH_ROWS)
+        pending.clear()
+        pending_rows = 0
 
     def append(frame: pl.DataFrame) -> None:
+        nonlocal pending_rows
         if len(frame):
             pending.append(frame)
-        if sum(map(len, pending)) >= BATCH_ROWS:
+            pending_rows += len(frame)
+        if pending_rows >= BATCH_ROWS:
             flush()
 
     with replacing(path(layout, part)) as draft:
