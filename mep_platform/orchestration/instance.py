@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import dagster as dg
 
+from mep_platform.errors import MepError
 from mep_platform.pipeline.survey import joined_centers
 from mep_platform.store.files import write_text
 from mep_platform.store.layout import Layout
@@ -27,12 +28,21 @@ def prepare_home(layout: Layout) -> None:
 def opened(layout: Layout) -> Iterator[dg.DagsterInstance]:
     """The instance, with one partition for each center that has joined."""
     prepare_home(layout)
-    with dg.DagsterInstance.from_config(str(layout.dagster_home)) as instance:
+    with _load(layout) as instance:
         added, removed = partition_changes(instance, layout)
         instance.add_dynamic_partitions("centers", added)
         for name in removed:
             instance.delete_dynamic_partition("centers", name)
         yield instance
+
+
+def _load(layout: Layout) -> dg.DagsterInstance:
+    try:
+        return dg.DagsterInstance.from_config(str(layout.dagster_home))
+    except Exception as error:  # YAML, Dagster, SQLAlchemy and each database driver raise their own.
+        said = error.errors[0].message if isinstance(error, dg.DagsterInvalidConfigError) else str(error)
+        cause = " ".join(said.partition("Stack Trace:")[0].split())
+        raise MepError(f"Dagster cannot start from dagster_home/dagster.yaml: {cause}") from error
 
 
 def partition_changes(instance: dg.DagsterInstance, layout: Layout) -> tuple[list[str], list[str]]:

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.workspaces import add_center, mep, refresh, rows
+from tests.workspaces import add_center, mep, new_workspace, refresh, rows
 
 
 def test_starting_the_command_imports_nothing_heavy():
@@ -123,3 +123,18 @@ def test_snapshots_are_tagged_and_compared(small):
     assert "cannot be a tag" in mep(small, "snapshots", "tag", "../x", status=2).err
     described = "select comment from duckdb_columns() where table_name = 'sweeps' and column_name = 'muscle'"
     assert rows(small, described, "v1") == rows(small, described)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("telemetry: [", "while parsing"),
+        ("storage: {sqlite: {base_dir: {env: MEP_NOT_SET}}}", "MEP_NOT_SET"),
+    ],
+)
+def test_a_bad_dagster_yaml_is_named_with_its_cause(text, cause, tmp_path):
+    add_center(new_workspace(tmp_path), "north", patients=1)
+    (tmp_path / "dagster_home").mkdir()
+    (tmp_path / "dagster_home" / "dagster.yaml").write_text(text)
+    said = " ".join(mep(tmp_path, "run", status=1).err.split())
+    assert "dagster_home/dagster.yaml" in said and cause in said
