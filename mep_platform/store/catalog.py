@@ -188,9 +188,12 @@ def _leads(manifest: Manifest) -> pl.DataFrame:
 def create(connection: duckdb.DuckDBPyConnection, relation: Relation, *, copy: bool) -> None:
     """Create a table if `copy` asks for it or rows are in hand, and else a view."""
     columns = ", ".join(sql.identifier(column.name) for column in relation.table.columns)
-    if relation.is_exact:
-        columns = "*"  # DuckDB copies a view's definition for each comment, and some have 784.
     selects = [f"select {columns} from ({relation.query})"] if relation.query else []
+    if relation.is_exact and not relation.copied:
+        # DuckDB copies a view's definition for each column's comment, so the list of parts stays out of it.
+        macro = sql.identifier(f"_{relation.table.name}")
+        connection.execute(f"create macro {macro}() as table {relation.query}")
+        selects = [f"from {macro}()"]
     if relation.rows is not None:
         connection.register("_rows", relation.rows)
         selects.append("from _rows")

@@ -101,3 +101,9 @@ def test_a_newer_format_is_refused_untouched(small):
     for command in (["run"], ["status"], ["sql", "from sweeps"]):
         assert "format version 2, which is newer" in mep(small, *command, status=1).err
     assert json.loads((small / "warehouse" / "format.json").read_text()) == {"format": 2}
+
+
+def test_a_wide_view_does_not_grow_with_its_parts(trained):
+    """Its definition is copied for each of its comments, which took gigabytes for 2,000 surgeries."""
+    definition = value(trained, "select sql from duckdb_views() where view_name = 'features_tsfresh'")
+    assert ".parquet" not in definition
