@@ -19,7 +19,10 @@ _MOST_REFUSALS_SHOWN = 10
 def check(
     paths: Annotated[list[Path], typer.Argument(help="The EDF files of one set-up, or their folder.")],
     home: Home = None,
-    center: Annotated[str | None, typer.Option(help="Read the files with this center's settings.")] = None,
+    center: Annotated[
+        str | None,
+        typer.Option(help="Use this center's settings. Default: those of the center that the files lie in."),
+    ] = None,
     model: Annotated[str, typer.Option(help="`champion`, a recipe's name, or a model's id.")] = "champion",
     html: Annotated[
         Path | None, typer.Option(help="Also draw the traces against the expected ranges, in this file.")

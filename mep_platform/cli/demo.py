@@ -68,7 +68,7 @@ def demo(
     for command in (
         f"mep ui --home {where}",
         f'mep sql --home {where} "{query}"',
-        f"mep check --home {where} --center {planted['swap'].center} {swapped}",
+        f"mep check --home {where} {swapped}",
         f"mep study wermelinger --quick --home {where}",
     ):
         out.print(f"  {_program()}{command.removeprefix('mep')}")

@@ -1,15 +1,12 @@
 """`mep inspect`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from mep_platform.cli.common import Home, Json, out, print_json, print_table
-from mep_platform.errors import UsageError, unknown
-
-if TYPE_CHECKING:
-    from mep_platform.ingest.settings import CenterSettings
+from mep_platform.errors import UsageError
 
 _TEXTS_SHOWN = 15
 _LAYOUTS = {
@@ -31,11 +28,15 @@ def inspect(
     """Show what a file holds and how it would be cut. Exits with 1 if it would be refused."""
     from mep_platform.ingest.inspection import inspect_file
     from mep_platform.ingest.sources import readable_path
+    from mep_platform.pipeline.belonging import settings_for
+    from mep_platform.store.layout import Layout
 
     name = readable_path(str(file))
-    if not file.exists() or file.is_dir():
-        raise UsageError(f"{name} is not a file. To preview a folder, use `mep center add --dry-run`.")
-    center, settings = _settings(file, center, home)
+    if not file.exists():
+        raise UsageError(f"there is no file `{name}`")
+    if file.is_dir():
+        raise UsageError(f"{name} is a folder. To preview one, use `mep center add --dry-run`.")
+    center, settings = settings_for(Layout.at(home), [file], center)
     found = {"file": name, "center": center, **inspect_file(file, settings)}
     if as_json:
         print_json(found)
@@ -43,31 +44,6 @@ def inspect(
         _print(found)
     if found["status"] == "refused":
         raise typer.Exit(1)
-
-
-def _settings(file: Path, center: str | None, home: Path | None) -> "tuple[str | None, CenterSettings]":
-    from mep_platform.errors import SettingsError
-    from mep_platform.ingest.settings import CenterSettings, load_center_settings
-    from mep_platform.store.layout import Layout
-
-    workspace = Layout.at(home)
-    names = workspace.center_names()
-    if center is not None:
-        if center not in names:
-            raise unknown("center", center, names)
-        return center, load_center_settings(workspace.centers / center)
-    places = (file.absolute(), file.resolve())
-    for name in names:
-        folder = workspace.centers / name
-        try:
-            settings = load_center_settings(folder)
-        except SettingsError:
-            if any(place.is_relative_to(folder) for place in places):
-                raise
-            continue
-        if any(place.is_relative_to(settings.root(folder).resolve()) for place in places):
-            return name, settings
-    return None, CenterSettings.model_validate({})
 
 
 def _print(found: dict[str, Any]) -> None:

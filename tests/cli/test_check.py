@@ -10,9 +10,14 @@ import pytest
 from mep_platform import Workspace
 from mep_platform.edf.writing import Trace, write_edf
 from mep_platform.pipeline import setups
+from mep_platform.pipeline.run import Run
+from mep_platform.pipeline.training import train_models
 from mep_platform.simulate import CenterProfile, Faults, demo, write_center
 from mep_platform.simulate.profiles import LAYOUTS
 from mep_platform.simulate.surgery import simulate_surgery
+from mep_platform.store import snapshots
+from mep_platform.store.layout import Layout
+from mep_platform.tasks import Threads
 from tests.browser import opened
 from tests.reference_data import DATA, needs_data
 from tests.workspaces import PROFILES, mep
@@ -67,10 +72,25 @@ def test_the_demos_swap_is_found_once_its_centers_labels_apply(trained, tmp_path
     west = replace(PROFILES["west"], patients=demo._SWAP_PATIENT + 1)
     write_center(tmp_path, west, faults={demo._SWAP_PATIENT: Faults(swap=demo._SWAPPED)})
     *_, before, planted = sorted(tmp_path.glob("P*"))
-    assert "[labels]" in mep(trained, "check", planted, status=4).out
+    assert "--center" in mep(trained, "check", planted, status=4).out
     found = mep(trained, "check", planted, "--center", "west", "--json", status=3).json
     assert [c["muscle"] for c in found["channels"] if c["verdict"] == "suspect"] == list(demo._SWAPPED)
     assert mep(trained, "check", before, "--center", "west").out.startswith("ok")
+
+
+def test_files_in_a_centers_source_are_read_with_its_settings(trained):
+    home, folder = Workspace(trained), trained / "centers" / "west" / "P001"
+    found = home.check(folder)
+    assert found == home.check(folder, center="west")
+    assert all(channel.muscle for channel in found.channels)
+
+
+def test_the_models_warnings_reach_the_verdict(home, tmp_path):
+    (home / "mep.toml").write_text("[training]\nmax_sweeps = 100\nfolds = 2\n")
+    layout = Layout.at(home)
+    training = train_models(layout, snapshots.current(layout), Run.of(layout).settings.training, Threads())
+    found = Workspace(home).check(export(tmp_path / "a.edf"), model=training.challenger.model_id)
+    assert any("a sample of 100 MEPs" in note for note in found.notes)
 
 
 def test_the_audit_of_correct_centers_raises_no_alarm(trained):

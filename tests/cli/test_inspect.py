@@ -76,7 +76,9 @@ def test_misuse_and_bad_settings_name_the_cause(run, tmp_path):
     path = save(center(tmp_path, "bern", "unit = "), export(DIGITAL))
     with pytest.raises(UsageError, match="did you mean `bern`"):
         run(path, "--center", "bren")
-    with pytest.raises(UsageError, match="not a file"):
+    with pytest.raises(UsageError, match="is a folder"):
         run(tmp_path)
+    with pytest.raises(UsageError, match="there is no file"):
+        run(tmp_path / "missing.edf")
     with pytest.raises(SettingsError, match=r"center\.toml"):
         run(path)

@@ -19,6 +19,7 @@ def weighed(known: Reference, channel: ChannelVerdict, rival: str, alone: bool) 
     if channel.verdict == "ok":
         expected = known.muscles[str(channel.muscle)]
         usual = _within(channel.onset_latency_ms, expected.onset_latency_ms)
+        usual &= _within(channel.main_frequency_hz, expected.main_frequency_hz)
         return findings if usual else f"{findings} {view}, {channel.muscle} is still the likeliest."
     fit = f"it fits {rival} better" if channel.verdict == "suspect" else f"it could also be {rival}"
     expected = known.muscles[rival]
