@@ -12,6 +12,8 @@ LONGEST_ARTIFACT_MS = 80
 def as_sweeps(samples_uv: ArrayLike, width: int = SAMPLES) -> Samples:
     """Contiguous, read-only float32 rows: one array type, so each kernel is compiled once."""
     try:
+        if hasattr(samples_uv, "to_list"):  # A column of lists, as a query of `waveforms` gives.
+            samples_uv = samples_uv.to_list()
         with np.errstate(over="ignore"):
             sweeps = np.asarray(samples_uv, np.float32, order="C")
     except (TypeError, ValueError):

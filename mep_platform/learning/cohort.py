@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from mep_platform.errors import UsageError
-from mep_platform.sweep import DEFAULT_ARTIFACT_MS, SAMPLES, Samples
+from mep_platform.features.arguments import as_sweeps
+from mep_platform.sweep import DEFAULT_ARTIFACT_MS, Samples
 
 COLUMNS = pl.Schema(
     {
@@ -50,16 +50,7 @@ class Cohort:
     @classmethod
     def of_one_patient(cls, samples_uv: ArrayLike, artifact_ms: float = DEFAULT_ARTIFACT_MS) -> "Cohort":
         """Unlabelled sweeps, as a caller of `predict` has them."""
-        try:
-            samples = np.ascontiguousarray(samples_uv, dtype=np.float32)
-        except (TypeError, ValueError) as error:
-            raise UsageError(f"sweeps must be an array of numbers: {error}") from error
-        if samples.ndim != 2 or samples.shape[1] != SAMPLES:
-            raise UsageError(
-                f"sweeps must have the shape (n, {SAMPLES}), in microvolts at 20 kHz; got {samples.shape}"
-            )
-        if not np.isfinite(samples).all():
-            raise UsageError("sweeps must not hold NaN or infinite values")
+        samples = as_sweeps(samples_uv)
         known = {"patient_id": "patient", "group_id": "patient", "artifact_ms": artifact_ms}
         sweeps = pl.DataFrame({"sweep_id": np.arange(len(samples))}).cast(pl.String)
         sweeps = sweeps.with_columns(
