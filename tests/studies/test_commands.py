@@ -17,6 +17,8 @@ from tests.reference_data import DATA, needs_data
 from tests.studies.cohorts import SMALL, meps, run
 from tests.workspaces import copy_of, mep, new_workspace
 
+pytestmark = pytest.mark.xdist_group("studies")  # So that no worker waits for another's workspace.
+
 SETTINGS = SMALL | {"boaro": SMALL["boaro"] | {"max_patients": 2, "trees": 5, "sweeps_across_patients": 2}}
 CELLS = {"wermelinger": 3 * 3 * 3, "boaro": 5 * 6 * 2 * 7, "parduzi": 4}
 
