@@ -52,6 +52,7 @@ def add(
     from mep_platform.ingest.settings import SETTINGS_FILE, load_center_settings
     from mep_platform.ingest.sources import list_exports, readable_path
     from mep_platform.ingest.template import render_settings
+    from mep_platform.ingest.unread_sheets import unread_sheet
     from mep_platform.store.files import replacing, write_text
     from mep_platform.store.layout import Layout
 
@@ -88,7 +89,11 @@ def add(
         notes.append(f"Settings were taken from {root / SETTINGS_FILE}.")
     if sheet:
         notes += _case_notes(sheet, found)
+    elif unread := unread_sheet(folder, root):
+        notes.append(unread.message)
     if not dry_run:
+        if not workspace.centers.exists():
+            notes.append(f"{workspace.root} was no workspace, and is one now.")
         if sheet and not case_sheet(folder):
             # Before center.toml, or a running sensor could take the center without its exclusions.
             with replacing(folder / sheet.name) as draft:
@@ -248,6 +253,7 @@ def _listed(workspace: Layout, name: str) -> dict[str, Any]:
     from mep_platform.ingest.cases import case_sheet, match_cases
     from mep_platform.ingest.settings import check_center_name, load_center_settings
     from mep_platform.ingest.sources import list_exports, locate
+    from mep_platform.ingest.unread_sheets import unread_sheet
     from mep_platform.store import withdrawals
 
     folder = workspace.centers / name
@@ -266,8 +272,8 @@ def _listed(workspace: Layout, name: str) -> dict[str, Any]:
         patients = {patient for patient, _ in surgeries}
         row |= {"patients": len(patients), "surgeries": len(surgeries), "files": len(exports)}
         match_cases(folder, surgeries, lambda patient: set())
-        if not sheet and (unread := case_sheet(settings.root(folder))):
-            row["problem"] = f"{unread.name} in its source is not read; copy it to centers/{name}"
+        if unread := unread_sheet(folder, settings.root(folder)):
+            row["problem"] = unread.message
     except MepError as error:
         row["problem"] = str(error)
     except OSError as error:

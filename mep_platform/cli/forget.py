@@ -29,11 +29,13 @@ def forget(
         forgetting.finish_forgetting(layout)
         if patient is not None:
             erasure = withdrawing.plan_for_patient(layout, patient, center)
+            patient_id = min(erasure.patients)
+            who = f"patient {patient_id} of {withdrawing.center_of(layout, patient_id)}"
         elif center is not None:
             erasure = withdrawing.plan_for_center(layout, center)
+            who = f"center {center}"
         else:
             raise UsageError("name whom to forget, with --patient or --center")
-        who = f"center {erasure.center}" if erasure.center else f"patient {min(erasure.patients)}"
         counts = {
             "patients": len(erasure.patients),
             "surgeries": len(erasure.surgeries),

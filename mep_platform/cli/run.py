@@ -9,6 +9,8 @@ from mep_platform.cli.common import Home, Scheduler, out, progress_bars
 from mep_platform.errors import MepError
 from mep_platform.store.layout import Layout
 
+_BACK_UP = "Back up private/pseudonym.key: without it, no more data can come in."
+
 
 def init(
     path: Annotated[Path | None, typer.Argument(help="The folder to make it in; the same as --home.")] = None,
@@ -22,7 +24,7 @@ def init(
     with workspace_lock(layout):
         private.pseudonyms(layout)
     out.print(f"The workspace is at {layout.root}")
-    out.print("Back up private/pseudonym.key: without it, no more data can come in.")
+    out.print(_BACK_UP)
     out.print("Next: mep center add NAME PATH")
 
 
@@ -40,6 +42,7 @@ def run(
     from mep_platform.store import snapshots, staging
 
     layout = Layout.existing(home)
+    had_key = layout.key_file.exists()
     with progress_bars() as progress:
         work = bring_up_to_date(layout, train=train, scheduler=scheduler, progress=progress)
     snapshot_id = snapshots.index(layout).current
@@ -53,9 +56,12 @@ def run(
     contents.print(f"Snapshot {snapshot_id}")
     if train:
         print_scores(layout)
+    if not had_key:
+        out.print(_BACK_UP)
 
-    if failed := [name for name, staged in staging.load_all(layout).items() if staged.failed]:
-        raise MepError(f"{', '.join(failed)} could not be ingested; see above. Other centers are up to date.")
+    if failed := staging.failed(layout):
+        others = " The other centers are up to date." * (len(failed) < len(layout.center_names()))
+        raise MepError(f"{', '.join(failed)} could not be ingested; see above.{others}")
     if strict and any(f.in_source and (f.refused or f.code == UNREADABLE.name) for f in contents.findings):
         raise MepError("files were refused, and --strict is set")
 

@@ -1,5 +1,6 @@
 """`mep status`, and the summary that `mep run` ends with."""
 
+import shlex
 from dataclasses import asdict, dataclass, field
 from itertools import groupby
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,6 +23,7 @@ class Contents:
     centers: list[dict[str, Any]] = field(default_factory=list)
     findings: list["Located"] = field(default_factory=list)
     kept_out: dict[str, str] = field(default_factory=dict)
+    without_folder: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, layout: Layout) -> "Contents":
@@ -31,10 +33,10 @@ class Contents:
         if (snapshot := snapshots.current(layout)) is None:
             return cls()
         kept_out = {c.name: c.blocked_because for c in snapshot.manifest.centers if c.blocked_because}
+        without_folder = sorted({c.name for c in snapshot.manifest.centers} - set(layout.center_names()))
         with queries.connect(layout, snapshot) as connection:
-            return cls(
-                overview.center_counts(connection), overview.located_findings(layout, connection), kept_out
-            )
+            findings = overview.located_findings(layout, connection)
+            return cls(overview.center_counts(connection), findings, kept_out, without_folder)
 
     def print(self, title: str, *, every_finding: bool = False) -> None:
         rows = [
@@ -61,6 +63,12 @@ class Contents:
                 out.print(f"  … and {len(findings) - len(shown)} more: `mep status --findings` lists them.")
         for center, reason in self.kept_out.items():
             out.print(f"{center} is kept out of training. {reason}", style="red")
+        for center in self.without_folder:
+            out.print(
+                f"centers/{center}/center.toml is gone, and its data stay. If the folder was renamed, rename "
+                f"it back; to erase them, run `mep forget --center {shlex.quote(center)}`.",
+                style="yellow",
+            )
 
 
 def status(
@@ -72,7 +80,7 @@ def status(
     from mep_platform.pipeline import staleness
     from mep_platform.pipeline.run import Run
     from mep_platform.pipeline.survey import joined_centers, survey
-    from mep_platform.store import publishing, registry, snapshots
+    from mep_platform.store import publishing, registry, snapshots, staging
 
     layout = Layout.existing(home)
     publishing.mend(layout)
@@ -104,6 +112,10 @@ def status(
         out.print(f"Stale: {what}, because {reason}.")
     if stale:
         out.print("Next: mep run")
+    elif failed := staging.failed(layout):
+        out.print(
+            f"{', '.join(failed)} could not be ingested. Correct what is named above, then run `mep run`."
+        )
     else:
         out.print(
             "Everything is up to date." if snapshot_id else "No center has joined. Try `mep center add`."

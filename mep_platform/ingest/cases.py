@@ -44,6 +44,12 @@ def case_sheet(center_folder: Path) -> Path | None:
     return next(iter(_sheet_files(center_folder)), None)
 
 
+def fields_in(file: Path) -> set[str]:
+    """The case sheet's fields that a spreadsheet has columns for; none unless one names the patient."""
+    table = read_table(file, _known_columns)
+    return set() if table.header is None else set(_columns(table.rows[table.header]))
+
+
 def match_cases(
     center_folder: Path, surgeries: Collection[Surgery], identifiers: Callable[[str], set[str]]
 ) -> tuple[dict[Surgery, Case], list[Finding]]:

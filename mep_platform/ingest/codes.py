@@ -6,7 +6,8 @@ CASE_UNMATCHED = Code(
     "case-unmatched",
     "warning",
     "Rows of the case sheet match no recording, and are not stored.",
-    "Spell the patient and the surgery as their folders do, or add the missing exports.",
+    "Spell the patient and the surgery as their folders do, or add the missing exports. "
+    "Delete the row of a patient who was forgotten.",
 )
 CASE_AMBIGUOUS = Code(
     "case-ambiguous",
@@ -44,6 +45,12 @@ CASE_SHEET_EMPTY = Code(
     "The case sheet has no rows, so it describes and excludes nothing.",
     "Save it again if the copy or the export failed; otherwise fill it in, or remove it.",
 )
+CASE_SHEET_UNREAD = Code(
+    "case-sheet-unread",
+    "warning",
+    "What looks like a case sheet, or a newer one, is not read, so its exclusions do not apply.",
+    "Save it as `cases.csv` or `cases.xlsx` beside center.toml, or move it away.",
+)
 CASE_ENCODING_GUESSED = Code(
     "case-encoding-guessed",
     "warning",
@@ -59,5 +66,6 @@ CODES = (
     CASE_EXCLUSION_ASSUMED,
     CASE_COLUMNS_IGNORED,
     CASE_SHEET_EMPTY,
+    CASE_SHEET_UNREAD,
     CASE_ENCODING_GUESSED,
 )

@@ -56,6 +56,12 @@ UNMAPPED_LABEL = Code(
     "A channel label names no muscle for certain. Its sweeps are stored with a null muscle.",
     'Add it under `[labels]` in center.toml, as a muscle and side or as "ignore".',
 )
+IDLE_LABEL = Code(
+    "label-entry-unmatched",
+    "warning",
+    "An entry under `[labels]` names a muscle for a label that no stored channel has.",
+    "Copy `channel_label` from the table `sweeps`, or delete the entry.",
+)
 IDLE_CORRECTION = Code(
     "correction-unmatched",
     "warning",
@@ -73,5 +79,6 @@ CODES = (
     NO_PATIENT,
     UNEXPECTED,
     UNMAPPED_LABEL,
+    IDLE_LABEL,
     IDLE_CORRECTION,
 )

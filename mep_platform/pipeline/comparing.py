@@ -79,7 +79,7 @@ class _Files:
 
     def details(self, old: Surgery, new: Surgery) -> list[str]:
         files = self._file_details(old, new) if old.parts["recordings"] != new.parts["recordings"] else []
-        return [*files, *_differences(_leads(old), _leads(new)), *_differences(old.case, new.case)]
+        return [*files, *_differences(_leads(old), _leads(new)), *_differences(_case(old), _case(new))]
 
     def _file_details(self, old: Surgery, new: Surgery) -> list[str]:
         before, after = (parts.read(self.layout, surgery.parts["recordings"]) for surgery in (old, new))
@@ -93,6 +93,10 @@ class _Files:
         }
         sweeps = [{"sweeps": parts.row_count(self.layout, surgery.parts["sweeps"])} for surgery in (old, new)]
         return [f"files {what}: {count}" for what, count in counts.items() if count] + _differences(*sweeps)
+
+
+def _case(surgery: Surgery) -> dict[str, Any]:
+    return {"excluded": False} | surgery.case
 
 
 def _leads(surgery: Surgery) -> dict[str, str]:

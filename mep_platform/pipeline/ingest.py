@@ -7,6 +7,7 @@ from mep_platform.errors import SettingsError
 from mep_platform.findings import Finding
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
+from mep_platform.ingest.unread_sheets import unread_sheet
 from mep_platform.pipeline import codes
 from mep_platform.pipeline.batches import Found, Held, held_recordings, plan_batches
 from mep_platform.pipeline.cutting import Batch, Deferred, cut_surgery
@@ -89,7 +90,10 @@ def _ingest(
         findings=tuple(findings),
     )
     vanished = len(held.keys() - {file.source_key for file in inventory.found})
-    staged = Staged(center=center, inputs=seen.inputs, notices=_notices(seen, inventory, deferred, vanished))
+    notices = _notices(seen, inventory, deferred, vanished)
+    if unread := unread_sheet(seen.folder, settings.root(seen.folder)):
+        notices += (unread,)
+    staged = Staged(center=center, inputs=seen.inputs, notices=notices)
     # The ledger tells what moved, so it may change only after the center has; and the center counts as
     # up to date only after that. A kill between any two of these writes just repeats this step.
     staging.save(layout, name, staged.model_copy(update={"inputs": {}}))

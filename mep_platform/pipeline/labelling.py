@@ -3,8 +3,10 @@
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
+from difflib import get_close_matches
 from functools import cache, partial
 from typing import Any
 
@@ -14,7 +16,7 @@ from mep_platform.edf import EdfError
 from mep_platform.edf.identifiers import read_identifiers
 from mep_platform.findings import Finding
 from mep_platform.ingest.cases import match_cases
-from mep_platform.ingest.labels import label_key, map_label
+from mep_platform.ingest.labels import label_key, map_label, parse_lead
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.ingest.sources import locate
@@ -68,7 +70,7 @@ def describe_surgeries(
         )
         for batch in batches
     )
-    return surgeries, [*findings, *_label_findings(surgeries, settings)]
+    return surgeries, [*findings, *_unmapped_labels(surgeries), *_idle_entries(surgeries, settings)]
 
 
 def _names(
@@ -136,19 +138,34 @@ def _leads(batch: Batch, settings: CenterSettings) -> tuple[Lead, ...]:
     return tuple(leads)
 
 
-def _label_findings(surgeries: tuple[Surgery, ...], settings: CenterSettings) -> list[Finding]:
+def _unmapped_labels(surgeries: tuple[Surgery, ...]) -> Iterator[Finding]:
     unmapped = Counter(
         lead.label
         for surgery in surgeries
         for lead in surgery.leads
         if not (lead.muscle or lead.ignored or lead.excluded)
     )
+    for label, count in sorted(unmapped.items()):
+        yield codes.UNMAPPED_LABEL(
+            f'Label "{label}" names no muscle for certain (surgeries with it: {count}).'
+        )
+
+
+def _idle_entries(surgeries: tuple[Surgery, ...], settings: CenterSettings) -> Iterator[Finding]:
+    """Entries go by their number: unlike a stored label, what a steward typed may hold a name."""
+    stored = {label_key(lead.label): lead.label for surgery in surgeries for lead in surgery.leads}
+    for number, (label, target) in enumerate(settings.labels.items(), start=1):
+        if stored and label_key(label) not in stored and not parse_lead(target).ignored:
+            close = get_close_matches(label_key(label), sorted(stored), n=1)
+            advice = f'; did you mean "{stored[close[0]]}"?' if close else "."
+            yield codes.IDLE_LABEL(f"Entry {number} under [labels] matches no stored label{advice}")
     leads = {surgery.surgery_id: surgery.leads for surgery in surgeries}
-    return [
-        codes.UNMAPPED_LABEL(f'Label "{label}" names no muscle for certain (surgeries with it: {count}).')
-        for label, count in sorted(unmapped.items())
-    ] + [
-        codes.IDLE_CORRECTION(f"Correction {number} in center.toml matches no stored surgery and channel.")
-        for number, correction in enumerate(settings.corrections, start=1)
-        if not any(_same_label(correction.channel, lead.label) for lead in leads.get(correction.surgery, ()))
-    ]
+    for number, correction in enumerate(settings.corrections, start=1):
+        entry = f"Correction {number} in center.toml"
+        if correction.surgery not in leads:
+            yield codes.IDLE_CORRECTION(
+                f"{entry} names no stored surgery. Give its `surgery_id`, or its folders as patient/surgery."
+            )
+        elif not any(_same_label(correction.channel, lead.label) for lead in leads[correction.surgery]):
+            labels = ", ".join(f'"{lead.label}"' for lead in leads[correction.surgery])
+            yield codes.IDLE_CORRECTION(f"{entry} names none of its surgery's channels: {labels}.")

@@ -9,6 +9,7 @@ from mep_platform.errors import MepError
 from mep_platform.ingest.cases import case_sheet
 from mep_platform.ingest.settings import CenterSettings, check_center_name, load_center_settings
 from mep_platform.ingest.sources import Export, list_exports
+from mep_platform.ingest.unread_sheets import other_sheets
 from mep_platform.store import withdrawals
 from mep_platform.store.files import digest, file_sha256
 from mep_platform.store.layout import Layout
@@ -46,6 +47,9 @@ def survey(layout: Layout, name: str) -> Survey:
         return Survey(name, folder, inputs, problem=str(error))
     except OSError as error:
         return Survey(name, folder, inputs, problem=f"center.toml or the case sheet: {error.strerror}")
+    with suppress(OSError):
+        for other in other_sheets(folder, settings.root(folder)):
+            inputs["the case sheet"] = digest(inputs["the case sheet"], other.stat().st_mtime_ns)
     unreadable: list[str] = []
     with suppress(OSError):
         exports = list_exports(settings.root(folder), unreadable.append)

@@ -39,7 +39,7 @@ def plan_for_patient(layout: Layout, patient: str, center: str | None = None) ->
     if not matches:
         raise UsageError(
             f"no patient `{patient}` is stored{f' for center `{center}`' if center else ''}. "
-            "Give the `patient_id`, or the name of the patient's folder."
+            "Give the `patient_id`, or the name of the patient's folder, unless they are forgotten already."
         )
     if len(matches) > 1:
         names = ", ".join(sorted(name for name, _ in matches))
@@ -53,6 +53,10 @@ def plan_for_center(layout: Layout, center: str) -> Erasure:
         raise unknown("center", center, sorted(known))
     patients = {s.patient_id for _, c in _centers(layout) if c.name == center for s in c.surgeries}
     return _plan(layout, patients, center)
+
+
+def center_of(layout: Layout, patient_id: str) -> str:
+    return next(c.name for _, c in _centers(layout) for s in c.surgeries if s.patient_id == patient_id)
 
 
 def _centers(layout: Layout) -> Iterator[tuple[str | None, Center]]:

@@ -37,7 +37,7 @@ class Pathway:
     size: float
     excitability: float
     arousal: Floats
-    """By stimulus, in standard deviations: lighter anaesthesia gives larger, earlier responses."""
+    """By stimulus, in standard deviations: lighter anesthesia gives larger, earlier responses."""
 
 
 def draw_pathway(profile: CenterProfile, stimulation: str, rng: np.random.Generator) -> Pathway:
@@ -84,7 +84,7 @@ def responses(
 
 
 def answered(muscle: Physiology, pathway: Pathway, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """Which stimuli draw a response. Blanks come in runs, as anaesthesia deepens."""
+    """Which stimuli draw a response. Blanks come in runs, as anesthesia deepens."""
     odds = special.logit(muscle.response_rate) + pathway.excitability + rng.normal(0, 0.5)
     return rng.random(len(pathway.arousal)) < special.expit(odds + 0.5 * pathway.arousal)
 

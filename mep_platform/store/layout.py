@@ -26,9 +26,12 @@ class Layout:
     def existing(cls, home: str | os.PathLike[str] | None = None) -> "Layout":
         layout = cls.at(home)
         if not (layout.centers.is_dir() or layout.format_file.exists()):
+            advice = "Run `mep init` there, or name another"
+            if above := [parent for parent in layout.root.parents if cls(parent).format_file.is_file()]:
+                advice = f"It lies in the workspace {above[0]}; name that"
             raise UsageError(
                 f"{layout.root} is not a workspace: it has no `centers` folder. "
-                "Run `mep init` there, or name another with --home or MEP_HOME."
+                f"{advice} with --home or MEP_HOME."
             )
         return layout
 
@@ -39,6 +42,10 @@ class Layout:
     @property
     def private(self) -> Path:
         return self.root / "private"
+
+    @property
+    def key_file(self) -> Path:
+        return self.private / "pseudonym.key"
 
     @property
     def dagster_home(self) -> Path:

@@ -12,22 +12,18 @@ from mep_platform.store.files import read_json, write_json, write_text
 from mep_platform.store.layout import Layout
 
 
-def _key_file(layout: Layout) -> Path:
-    return layout.private / "pseudonym.key"
-
-
 def pseudonyms(layout: Layout, *, new_key: bytes | None = None) -> Pseudonyms:
     """The workspace's key. One is made only if the warehouse has never known one. Hold the lock."""
     stamp = read_json(layout.format_file)
     expected = stamp.get("key_fingerprint")
-    if not expected and not _key_file(layout).exists():
-        write_text(_key_file(layout), (new_key or secrets.token_bytes(32)).hex() + "\n", private=True)
+    if not expected and not layout.key_file.exists():
+        write_text(layout.key_file, (new_key or secrets.token_bytes(32)).hex() + "\n", private=True)
     advice = (
         "Restore it from a backup: with another key, every stored patient would come in again as a new one. "
         "Queries still work without it. To start afresh instead, move `warehouse` away."
     )
     try:
-        found = Pseudonyms(bytes.fromhex(_key_file(layout).read_text()))
+        found = Pseudonyms(bytes.fromhex(layout.key_file.read_text()))
     except FileNotFoundError:
         raise MepError(f"the pseudonym key, private/pseudonym.key, is missing. {advice}") from None
     except ValueError:

@@ -30,6 +30,11 @@ def load_all(layout: Layout) -> dict[str, Staged]:
     return {file.stem: load(layout, file.stem) for file in sorted(layout.staging.glob("*.json"))}
 
 
+def failed(layout: Layout) -> list[str]:
+    """The centers whose last ingest failed, unless their folder has gone since."""
+    return [name for name in layout.center_names() if load(layout, name).failed]
+
+
 def save(layout: Layout, name: str, staged: Staged) -> None:
     write_json(_file(layout, name), staged.model_dump(mode="json"))
 

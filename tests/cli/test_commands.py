@@ -38,6 +38,23 @@ def test_a_center_without_files_runs_to_the_end(tmp_path):
     assert mep(tmp_path, "status", "--json").json["stale"] == {}
 
 
+def test_a_folder_inside_a_workspace_is_pointed_to_it(ingested):
+    assert f"lies in the workspace {ingested}" in mep(ingested / "centers", "status", status=2).err
+
+
+def test_a_center_that_failed_is_never_called_up_to_date(tmp_path):
+    (tmp_path / "centers" / "new").mkdir(parents=True)
+    (tmp_path / "centers" / "new" / "center.toml").write_text("artefact_ms = 1")
+    run, status = mep(tmp_path, "run", status=1).text, mep(tmp_path, "status").out
+    assert "Back up private/pseudonym.key" in run
+    assert all("new could not be ingested" in said and "up to date" not in said for said in (run, status))
+
+
+def test_a_center_whose_folder_is_gone_is_named_with_the_remedy(small):
+    shutil.rmtree(small / "centers" / "north")
+    assert "mep forget --center north" in mep(small, "run", "--no-train").out
+
+
 def test_the_demo_keeps_away_from_other_data(ingested):
     assert "must not mix" in mep(ingested, "demo", "--home", ingested, status=2).err
 

@@ -7,6 +7,11 @@ import pytest
 
 from mep_platform import Workspace
 from mep_platform.edf.writing import Trace, write_edf
+from mep_platform.pipeline import staleness
+from mep_platform.pipeline.ingest import ingest_center
+from mep_platform.pipeline.run import Run
+from mep_platform.pipeline.survey import survey
+from mep_platform.store.layout import Layout
 from tests.workspaces import copy_of, mep, new_workspace, stored_parts
 
 LABELS = ("APB li", "TA re Kellerhals", "Ch 3", "ECG 15.03.2024")
@@ -77,6 +82,9 @@ def test_labels_and_single_channels_are_corrected_without_computing_again(joined
             [labels]
             "ch3" = "AH left"
             "ECG ***" = "ignore"
+            "APB ll Kellerhals" = "FDI left"
+            "APB ll" = "FDI left"
+            "Never recorded" = "ignore"
             [[corrections]]
             surgery = "Kellerhals/op1"
             channel = "apb li"
@@ -88,6 +96,10 @@ def test_labels_and_single_channels_are_corrected_without_computing_again(joined
             [[corrections]]
             surgery = "Kellerhals/op3"
             channel = "APB li"
+            exclude = true
+            [[corrections]]
+            surgery = "0815"
+            channel = "APB re"
             exclude = true
         """)
     mep(home, "run", "--no-train", status=None)
@@ -103,7 +115,38 @@ def test_labels_and_single_channels_are_corrected_without_computing_again(joined
         (2, "TA", "TA", "right", True),
         (2, "AH", "AH", "left", False),
     }
-    assert rows(home, "select code from findings where center = 'bern'") == [("correction-unmatched",)]
+    found = rows(home, "select message from findings where center = 'bern' order by all")
+    assert [message.partition(". ")[0] for (message,) in found] == [
+        "Correction 3 in center.toml names no stored surgery",
+        'Correction 4 in center.toml names none of its surgery\'s channels: "APB li".',
+        "Entry 3 under [labels] matches no stored label.",
+        'Entry 4 under [labels] matches no stored label; did you mean "APB li"?',
+    ]
     assert stored_parts(home) == before
     files = [file for file in (home / "warehouse").rglob("*") if file.is_file()]
     assert [file.name for file in files if b"kellerhals" in file.read_bytes().lower()] == []
+
+
+@pytest.mark.parametrize(
+    ("remove", "write", "header", "is_reported"),
+    [
+        (["centers/bern"], "share/cases.csv", "patient,exclusion", True),
+        (["centers/bern", "share"], "share/Fälle Kellerhals.CSV", "Patient;Ausschluss", True),
+        (["centers/bern", "share"], "centers/bern/case sheet.csv", "patient,age", True),
+        ([], "share/cases.csv", "patient,exclusion", True),
+        (["centers/bern", "share"], "share/latencies.csv", "patient,latency", False),
+        ([], "share/older list.csv", "patient,exclusion", False),
+    ],
+)
+def test_a_case_sheet_that_is_not_read_is_reported(joined, tmp_path, remove, write, header, is_reported):
+    home = copy_of(joined, tmp_path / "home")
+    for folder in remove:
+        (home / folder / "cases.csv").unlink()
+    run = Run.of(Layout.at(home))
+    ingest_center(run, "bern")
+
+    (home / write).write_text(f"{header}\n", encoding="utf-8")
+    assert staleness.center_reasons(run, survey(run.layout, "bern")) or not is_reported
+    notices = ingest_center(run, "bern").staged.notices
+    assert [notice.code for notice in notices] == ["case-sheet-unread"] * is_reported
+    assert "Kellerhals" not in str(notices)

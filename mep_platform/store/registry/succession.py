@@ -115,7 +115,7 @@ def find(layout: Layout, ref: str = "champion") -> Card:
             return card
         if skipped := records.last_training(layout).skipped_reason:
             raise MepError(f"there is no champion model: {skipped}. Add data, then run `mep run`.")
-        raise MepError("there is no champion model yet. `mep run` trains one.")
+        raise MepError("there is no champion model. `mep run` trains one.")
     cards, latest = folders.cards(layout), records.last_training(layout).model_ids
     if of_recipe := [card for card in cards if card.recipe == ref]:
         return max(of_recipe, key=lambda card: (not card.retired, card.model_id in latest, card.created_at))
