@@ -13,8 +13,9 @@ setup: .venv/base
 demo: .venv/base
 	$(BIN)/mep demo
 
+# pytest's workers fill the cores, where the spinning threads of BLAS and OpenMP only get in the way.
 test: .venv/dev
-	$(BIN)/pytest -n auto --dist loadgroup --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
