@@ -40,7 +40,7 @@ def limit_native_threads() -> None:
 
 
 class Runner(Protocol):
-    def map(self, task: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    def map(self, task: Callable[[Item], Result], items: Sequence[Item], /) -> Iterator[Result]:
         """Yield `task(item)` for each item, in order."""
 
 

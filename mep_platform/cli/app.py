@@ -1,6 +1,5 @@
 """Gathering the commands, and turning errors into messages and exit statuses."""
 
-import gc
 import logging
 import sys
 from collections.abc import Callable
@@ -30,6 +29,7 @@ from mep_platform.cli import (
     upkeep,
 )
 from mep_platform.cli.common import Home, err, out
+from mep_platform.cli.memory import tune_memory
 from mep_platform.errors import MepError, UsageError
 from mep_platform.tasks import limit_native_threads
 
@@ -99,8 +99,7 @@ def _without_flag_types(command: Any) -> Any:
 
 
 def main() -> None:
-    # The libraries' imports make many lasting objects, which the default threshold scans again and again.
-    gc.set_threshold(50_000)
+    tune_memory()
     limit_native_threads()
     logger = logging.getLogger("mep_platform")
     logger.handlers, logger.propagate = [_Terminal(logging.WARNING)], False

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO, Self, cast
 from zipfile import ZipInfo
@@ -23,6 +24,10 @@ IN_ARCHIVE = "!/"
 """Stands between an archive's path and that of a file in it: `P1/export.zip!/meps.edf`."""
 
 _SPOOL_IN_MEMORY_BYTES = 32 * 2**20
+_BLOCK_BYTES = 2**18
+
+_joined = lru_cache(maxsize=64)(Path.joinpath)
+"""Reading one file asks for its path five times, and pathlib is slow."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -64,7 +69,7 @@ class InputFile:
     @property
     def stored_path(self) -> Path:
         """The file on disk, which may be the archive."""
-        return self.root / (self.relative.rpartition(IN_ARCHIVE)[0] if self.member else self.relative)
+        return _joined(self.root, self.relative.rpartition(IN_ARCHIVE)[0] if self.member else self.relative)
 
     def with_companions(self, *companions: "InputFile") -> Self:
         return replace(self, companions=(*self.companions, *companions))
@@ -122,7 +127,10 @@ class InputFile:
         """Raises OSError. A damaged file in an archive has a hash too, so that its refusal can be stored."""
         try:
             with self._member() if self.member else self.stored_path.open("rb") as stream:
-                return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+                hashed = hashlib.sha256()
+                while block := stream.read(_BLOCK_BYTES):
+                    hashed.update(block)
+                return hashed.hexdigest()
         except EdfError:
             return hashlib.sha256(
                 f"damaged {self.size} {self.member and self.member.CRC}".encode()

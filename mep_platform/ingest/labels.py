@@ -44,6 +44,7 @@ def label_key(label: str) -> str:
     return "".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
+@lru_cache(maxsize=4096)
 def parse_lead(target: str) -> Lead:
     """A steward's "APB left", "TA" or "ignore". Raises ValueError, which never quotes the text."""
     if label_key(target) in (IGNORE, "ignored"):

@@ -1,8 +1,7 @@
 """The assets that have one partition per center."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
@@ -11,13 +10,14 @@ from mep_platform import quality
 from mep_platform.ingest.cutting.sweeps import CUT_VERSION
 from mep_platform.orchestration.metadata import columns_of, table_of
 from mep_platform.orchestration.sources import OF_A_CENTER
-from mep_platform.pipeline import features
-from mep_platform.pipeline.alerts.surgery_parts import compute_alerts, with_all_parts
-from mep_platform.pipeline.code_versions import code_versions
+from mep_platform.pipeline.alerts.inputs import features_of, slots_read
+from mep_platform.pipeline.derived import Derived, compute_missing
 from mep_platform.pipeline.ingest.center import ingest_center
+from mep_platform.pipeline.part_names import code_versions, with_all_parts
 from mep_platform.pipeline.quality import assess
 from mep_platform.pipeline.run import Run
 from mep_platform.pipeline.snapshot import draft
+from mep_platform.pipeline.work_ahead import WorkAhead
 from mep_platform.schemas import core
 from mep_platform.schemas.alerts import ALERTS
 from mep_platform.schemas.features import feature_table
@@ -25,38 +25,14 @@ from mep_platform.schemas.table import ContractError, Table
 from mep_platform.store import parts, staging
 from mep_platform.store.files import digest
 from mep_platform.store.manifest import Center, StoredExpectation
+from mep_platform.store.row_counts import row_counts
 
 _INGESTED = [core.RECORDINGS, core.SWEEPS, core.WAVEFORMS]
 _OWN_CHECKS = {name: text for name, text in quality.CHECKS.items() if name != "drift"}
 
 
 def center_assets(loaded: Run, centers: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
-    derived = partial(_derived_asset, centers, code_versions(loaded))
-    alerts_read = {
-        "clinical",
-        *(name.partition(".")[0] for c in loaded.criteria.values() for name in c.features),
-    }
-    return [
-        _ingest_assets(centers),
-        derived(core.PRESELECTION, ["waveforms"], features.preselect),
-        *(
-            derived(
-                feature_table(name, code.description, code.features),
-                ["preselection" if code.rule else "waveforms"],
-                partial(_featurize, name=name),
-            )
-            for name, code in loaded.feature_sets.items()
-        ),
-        derived(
-            ALERTS, ["preselection", *(f"features_{name}" for name in sorted(alerts_read))], compute_alerts
-        ),
-        _quality_asset(centers),
-    ]
-
-
-def _featurize(run: Run, center: Center, name: str) -> int:
-    # The set may have left mep.toml since these definitions were loaded.
-    return features.featurize(run, center, name) if name in run.feature_sets else 0
+    return [_ingest_assets(centers), _derived_assets(loaded, centers), _quality_asset(centers)]
 
 
 def _schema_check(table: Table, centers: dg.PartitionsDefinition) -> dg.AssetCheckSpec:
@@ -65,7 +41,7 @@ def _schema_check(table: Table, centers: dg.PartitionsDefinition) -> dg.AssetChe
 
 
 def _stored_rows(
-    run: Run, center: Center | None, key: dg.AssetKey, state: object = None, **metadata: Any
+    counts: dict[str, int], center: Center | None, key: dg.AssetKey, state: object = None, **metadata: Any
 ) -> Iterator[Any]:
     """The materialization of one center's rows of a table, and its schema check.
 
@@ -75,11 +51,11 @@ def _stored_rows(
         part
         for surgery in (center.surgeries if center else ())
         for slot, part in surgery.parts.items()
-        if slot.partition(".")[0] == key.path[-1] and parts.exists(run.layout, part)
+        if slot.partition(".")[0] == key.path[-1] and part in counts
     ]
-    rows = sum(parts.row_count(run.layout, part) for part in own)
-    counts = {"dagster/partition_row_count": rows, "parts": len(own)}
-    yield dg.MaterializeResult(asset_key=key, data_version=_version(own, state), metadata=counts | metadata)
+    rows = sum(counts[part] for part in own)
+    size = {"dagster/partition_row_count": rows, "parts": len(own)}
+    yield dg.MaterializeResult(asset_key=key, data_version=_version(own, state), metadata=size | metadata)
     yield dg.AssetCheckResult(asset_key=key, check_name="schema", passed=True, metadata={"rows": rows})
 
 
@@ -123,23 +99,26 @@ def _ingest_assets(centers: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             ),
         ],
     )
-    def cut_recordings(context: dg.AssetExecutionContext, run: dg.ResourceParam[Run]) -> Iterator[Any]:
+    def cut_recordings(
+        context: dg.AssetExecutionContext, run: dg.ResourceParam[Run], ahead: dg.ResourceParam[WorkAhead]
+    ) -> Iterator[Any]:
         """Read the files that are new or changed, and cut them into sweeps."""
         keys = {key.path[-1]: key for key in context.assets_def.keys}
         if not (run.layout.centers / context.partition_key).is_dir():
             raise dg.Failure(f"`{context.partition_key}` is no center of this workspace.")
         try:
-            ingested = ingest_center(run, context.partition_key)
+            started = ahead.ingested.pop(context.partition_key, None)
+            ingested = ingest_center(run, context.partition_key, started and started.result())
         except ContractError as error:
             yield from violated(keys.get(error.table, keys["recordings"]), error)
         center, notices = ingested.staged.center, ingested.staged.notices
         leads = center and [surgery.model_dump_json() for surgery in center.surgeries]
         work = {"files_read": ingested.files_read, "parts_computed": ingested.surgeries_cut}
-        yield from _stored_rows(
-            run, center, keys["recordings"], findings=_finding_counts(run, center), **work
-        )
-        yield from _stored_rows(run, center, keys["sweeps"], leads, **work)
-        yield from _stored_rows(run, center, keys["waveforms"], **work)
+        counts = row_counts(run.layout, with_all_parts(run, center)) if center else {}
+        findings = _finding_counts(run, center, counts)
+        yield from _stored_rows(counts, center, keys["recordings"], findings=findings, **work)
+        yield from _stored_rows(counts, center, keys["sweeps"], leads, **work)
+        yield from _stored_rows(counts, center, keys["waveforms"], **work)
         yield dg.AssetCheckResult(
             asset_key=keys["recordings"],
             check_name="source",
@@ -151,44 +130,69 @@ def _ingest_assets(centers: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     return cut_recordings
 
 
-def _finding_counts(run: Run, center: Center | None) -> dg.MetadataValue:
+def _finding_counts(run: Run, center: Center | None, rows: dict[str, int]) -> dg.MetadataValue:
     counts: Counter[tuple[str, ...]] = Counter()
     if center:
         counts.update((f.code, f.severity) for f in (*center.findings, *(s.finding for s in center.strays)))
-        for surgery in center.surgeries:
-            counts.update(parts.read(run.layout, surgery.parts["findings"], ["code", "severity"]).iter_rows())
+        for part in filter(rows.get, (surgery.parts["findings"] for surgery in center.surgeries)):
+            counts.update(parts.read(run.layout, part, ["code", "severity"]).iter_rows())
     return table_of(
         {"code": code, "severity": severity, "count": n} for (code, severity), n in counts.most_common()
     )
 
 
-def _derived_asset(
-    centers: dg.PartitionsDefinition,
-    versions: dict[str, str],
-    table: Table,
-    deps: Sequence[str],
-    compute_missing: Callable[[Run, Center], int],
-) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=table.name,
-        deps=deps,
-        description=table.description,
-        metadata=columns_of(table),
-        code_version=versions[table.name],
-        group_name="features",
-        kinds={"parquet"},
-        partitions_def=centers,
-        check_specs=[_schema_check(table, centers)],
-    )
-    def compute(context: dg.AssetExecutionContext, run: dg.ResourceParam[Run]) -> Iterator[Any]:
-        center = _staged(context, run)
-        try:
-            computed = compute_missing(run, center) if center else 0
-        except ContractError as error:
-            yield from violated(context.asset_key, error)
-        yield from _stored_rows(run, center, context.asset_key, parts_computed=computed)
+def _derived_tables(loaded: Run) -> Iterator[tuple[Table, list[str]]]:
+    """Each with the assets that it follows from."""
+    yield core.PRESELECTION, ["waveforms"]
+    for name, code in loaded.feature_sets.items():
+        yield (
+            feature_table(name, code.description, code.features),
+            ["preselection" if code.rule else "waveforms"],
+        )
+    read = slots_read(features_of(loaded.criteria.values()))
+    yield ALERTS, ["preselection", *sorted({slot for slot in read if slot.startswith("features_")})]
 
-    return compute
+
+def _derived_assets(loaded: Run, centers: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    tables, versions = list(_derived_tables(loaded)), code_versions(loaded)
+
+    @dg.multi_asset(
+        specs=[
+            dg.AssetSpec(
+                table.name,
+                deps=deps,
+                description=table.description,
+                metadata=columns_of(table),
+                code_version=versions[table.name],
+                group_name="features",
+                kinds={"parquet"},
+                partitions_def=centers,
+                skippable=True,
+            )
+            for table, deps in tables
+        ],
+        check_specs=[_schema_check(table, centers) for table, _ in tables],
+        can_subset=True,
+    )
+    def compute_features(
+        context: dg.AssetExecutionContext, run: dg.ResourceParam[Run], ahead: dg.ResourceParam[WorkAhead]
+    ) -> Iterator[Any]:
+        """One step for all of these tables, so that each surgery's waveforms are read once."""
+        keys, center = {key.path[-1]: key for key in context.selected_asset_keys}, _staged(context, run)
+        if started := ahead.derived.pop(context.partition_key, None):
+            derived = started.result()
+        else:
+            derived = compute_missing(run, center, keys) if center else Derived()
+        counts = row_counts(run.layout, center) if center else {}
+        for name in (table.name for table, _ in tables if table.name in keys):
+            if name not in derived.failures:
+                yield from _stored_rows(counts, center, keys[name], parts_computed=derived.computed[name])
+        for name, error in derived.failures.items():
+            if isinstance(error, ContractError) and name in keys:
+                yield from violated(keys[name], error)
+        derived.check()
+
+    return compute_features
 
 
 def _quality_asset(centers: dg.PartitionsDefinition) -> dg.AssetsDefinition:

@@ -15,12 +15,17 @@ from mep_platform.orchestration.runs import process_tag, workspace_tag
 from mep_platform.orchestration.sources import Observer, source_assets
 from mep_platform.pipeline.run import Run, runner_for
 from mep_platform.pipeline.upkeep.forget import finish_forgetting
+from mep_platform.pipeline.work_ahead import WorkAhead
 from mep_platform.store.layout import Layout
 from mep_platform.store.lock import workspace_lock
 
 
 def definitions(
-    layout: Layout, *, scheduler: str | None = None, ongoing: Run | None = None
+    layout: Layout,
+    *,
+    scheduler: str | None = None,
+    ongoing: Run | None = None,
+    ahead: WorkAhead | None = None,
 ) -> dg.Definitions:
     """`ongoing` is a run that the caller has opened. Without one, each Dagster run opens its own."""
     loaded = ongoing or Run.of(layout)
@@ -54,7 +59,11 @@ def definitions(
         schedules=[automation.retrain_when_changed(layout, settings, jobs)],
         # Assets write to the warehouse themselves, and spread their own work: a process for each step
         # would only import everything again.
-        resources={"run": run, "io_manager": dg.mem_io_manager},
+        resources={
+            "run": run,
+            "ahead": dg.ResourceDefinition.hardcoded_resource(ahead or WorkAhead()),
+            "io_manager": dg.mem_io_manager,
+        },
         executor=dg.in_process_executor,
     )
 

@@ -1,6 +1,6 @@
 """Running the jobs in this process, in the workspace's instance, where `mep ui` shows them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,6 +10,7 @@ from mep_platform.pipeline import staleness
 from mep_platform.pipeline.ingest.source_listing import SourceListing, joined_centers, list_source
 from mep_platform.pipeline.run import Progress, Run, quietly, runner_for
 from mep_platform.pipeline.upkeep.forget import finish_forgetting
+from mep_platform.pipeline.work_ahead import WorkAhead, working_ahead
 from mep_platform.store import private, publishing, snapshots, staging
 from mep_platform.store.layout import Layout
 from mep_platform.store.lock import workspace_lock
@@ -45,16 +46,29 @@ class _Launcher:
     run: Run
     scheduler: str | None
     stack: ExitStack
+    ahead: WorkAhead = field(default_factory=WorkAhead)
+
+    @cached_property
+    def _ongoing(self) -> Run:
+        return replace(
+            self.run, runner=self.stack.enter_context(runner_for(self.run.settings, self.scheduler))
+        )
 
     @cached_property
     def _session(self) -> "tuple[dg.Definitions, dg.DagsterInstance]":
-        runner = self.stack.enter_context(runner_for(self.run.settings, self.scheduler))
+        run = self._ongoing
         from mep_platform.orchestration import instance, runs
         from mep_platform.orchestration.definitions import definitions
 
-        opened = self.stack.enter_context(instance.opened(self.run.layout))
-        runs.fail_abandoned_runs(opened, self.run.layout)
-        return definitions(self.run.layout, ongoing=replace(self.run, runner=runner)), opened
+        opened = self.stack.enter_context(instance.opened(run.layout))
+        runs.fail_abandoned_runs(opened, run.layout)
+        return definitions(run.layout, ongoing=run, ahead=self.ahead), opened
+
+    def ingest(self, centers: Collection[str]) -> None:
+        _ = self._session  # A fault in Dagster's settings shows before any work starts.
+        with working_ahead(self._ongoing, centers, self.ahead):
+            for name in centers:
+                self.execute("ingest", name)
 
     def execute(
         self, job: str, center: str | None = None, config: dict[str, Any] | None = None
@@ -85,7 +99,8 @@ def bring_up_to_date(
         for name in joined_centers(layout):
             if reasons := staleness.center_reasons(run, list_source(layout, name)):
                 work.ingested[name] = reasons
-                launcher.execute("ingest", name)
+        if work.ingested:
+            launcher.ingest(work.ingested)
         if staleness.snapshot_reason(run):
             work.published = bool(launcher.execute("publish"))
         if train and staleness.training_reason(run):

@@ -8,10 +8,13 @@ one reason why its version is bound.
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from pathlib import Path
 
 import dagster as dg
 import sqlalchemy
 from dagster._core.storage.event_log.sqlite import sqlite_event_log
+
+from mep_platform.store.files import replacing
 
 
 @contextmanager
@@ -21,6 +24,7 @@ def keeping_connections(instance: dg.DagsterInstance) -> Iterator[None]:
     if type(storage) is not sqlite_event_log.SqliteEventLogStorage:
         yield
         return
+    empty = bytearray()
     with ExitStack() as stack:
 
         @cache
@@ -28,7 +32,18 @@ def keeping_connections(instance: dg.DagsterInstance) -> Iterator[None]:
             timeout = {"timeout": sqlite_event_log.SQLITE_BUSY_TIMEOUT_SECONDS}
             made = sqlalchemy.create_engine(storage.conn_string_for_shard(shard), connect_args=timeout)
             stack.callback(made.dispose)
-            storage._initdb(made)
+            file = Path(storage.path_for_shard(shard))
+            if not file.exists():
+                # Making a run's database loads all of Dagster's migrations, so one is made and then copied.
+                if not empty:
+                    storage._initdb(made)
+                    made.dispose()
+                    empty.extend(file.read_bytes())
+                else:
+                    with replacing(file) as draft:
+                        draft.write_bytes(empty)
+            elif shard != sqlite_event_log.INDEX_SHARD_NAME:
+                storage._initdb(made)  # A killed run may have left it half made.
             return made
 
         @contextmanager

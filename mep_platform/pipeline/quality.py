@@ -1,45 +1,57 @@
 """Holding centers to their data-quality expectations. Each result is stored by what it was drawn from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict
+from functools import cache
 
+import duckdb
 import polars as pl
 
 from mep_platform import quality
-from mep_platform.store import catalog
+from mep_platform.store import catalog, publishing, sql
 from mep_platform.store.files import digest, read_json, write_json
+from mep_platform.store.last_edition import of_patients
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Manifest, StoredExpectation
 
 _MOST_SWEEPS = 40_000
 
 _SWEEPS = """
-    select patient_id, channel_label, muscle, stimulation, has_mep, reason,
+    with sample as (
+        select md5(sweep_id) as draw, * from sweeps
+        where not excluded and center = $center and patient_id in (select unnest($patients::varchar[]))
+        order by draw limit $most
+    )
+    select draw, center, patient_id, channel_label, muscle, stimulation, has_mep, reason,
            case when has_mep then onset_latency_ms end as onset_latency_ms,
            case when has_mep then features.amplitude_uv end as amplitude_uv,
            case when has_mep then main_frequency_hz end as main_frequency_hz,
            features.amplitude_uv as peak_to_peak_uv
-    from sweeps join preselection using (sweep_id) join features_clinical as features using (sweep_id)
-    where rule = 'default' and not excluded
-    order by md5(sweep_id) limit $most
+    from sample join preselection using (sweep_id) join features_clinical as features using (sweep_id)
+    where rule = 'default'
 """
 
 
 def assess(layout: Layout, manifest: Manifest, center: Center) -> tuple[StoredExpectation, ...]:
     """The center on its own. Only these expectations can keep it out of training."""
-    return _stored(layout, _key(center), lambda: quality.assess_center(_sweeps(layout, manifest, [center])))
+    return _stored(layout, _key(center), lambda: quality.assess_center(_samples(layout, manifest, [center])))
 
 
-def assess_drift(layout: Layout, manifest: Manifest, center: Center) -> tuple[StoredExpectation, ...]:
-    """The center against those others that are fit to train on."""
-    others = [other for other in manifest.centers if other.name != center.name and not other.blocked_because]
-    if not others:
-        return ()
-    return _stored(
-        layout,
-        digest(_key(center), [_key(other) for other in others]),
-        lambda: quality.assess_drift(_sweeps(layout, manifest, [center]), _sweeps(layout, manifest, others)),
-    )
+def assess_drift(layout: Layout, manifest: Manifest) -> dict[str, tuple[StoredExpectation, ...]]:
+    """Each center against those others that are fit to train on."""
+    keys = {center.name: _key(center) for center in manifest.centers}
+    fit = [center.name for center in manifest.centers if not center.blocked_because]
+    samples = cache(lambda: _samples(layout, manifest, manifest.centers))
+
+    def drift(name: str, others: list[str]) -> tuple[StoredExpectation, ...]:
+        def run_suite() -> list[quality.ExpectationResult]:
+            pooled = samples().filter(pl.col("center").is_in(others)).head(_MOST_SWEEPS)
+            return quality.assess_drift(samples().filter(center=name), pooled)
+
+        return _stored(layout, digest(keys[name], [keys[o] for o in others]), run_suite) if others else ()
+
+    return {name: drift(name, [other for other in fit if other != name]) for name in keys}
 
 
 def _key(center: Center) -> str:
@@ -55,10 +67,31 @@ def _key(center: Center) -> str:
     return digest(quality.VERSION, center.stimulation, surgeries)
 
 
-def _sweeps(layout: Layout, manifest: Manifest, centers: list[Center]) -> pl.DataFrame:
+def _samples(layout: Layout, manifest: Manifest, centers: Sequence[Center]) -> pl.DataFrame:
+    """Each center's first sweeps in one random order, so that the head of several centers is a sample too.
+
+    Patients who are in mep.duckdb already are read from there, which is far quicker than from their parts.
+    """
     chosen = manifest.model_copy(update={"centers": tuple(centers)})
-    with catalog.opened(layout, chosen, ("sweeps", "preselection", "features_clinical")) as connection:
-        return connection.sql(_SWEEPS, params={"most": _MOST_SWEEPS}).pl()
+
+    def read(connection: duckdb.DuckDBPyConnection, some: Manifest) -> list[pl.DataFrame]:
+        patients = {c.name: [surgery.patient_id for surgery in c.surgeries] for c in some.centers}
+        # The first center is read even without patients, so that there is a frame with the columns.
+        asked = [name for name in patients if patients[name]] or [centers[0].name]
+        parameters = ({"center": n, "patients": patients[n], "most": _MOST_SWEEPS} for n in asked)
+        return [connection.sql(_SWEEPS, params=each).pl() for each in parameters]
+
+    frames, published = [], set[str]()
+    with sql.connect() as connection:
+        if (last := publishing.last_edition(layout)) and (unchanged := last.unchanged_patients(chosen)):
+            with suppress(duckdb.Error):  # An analyst may hold it open to write.
+                connection.execute(f"attach {sql.literal(last.file)} as mep (read_only); use mep")
+                frames, published = read(connection, of_patients(chosen, unchanged.__contains__)), unchanged
+        rest = of_patients(chosen, lambda patient: patient not in published)
+        connection.execute("use memory")
+        catalog.define(connection, layout, rest, only=("sweeps", "preselection", "features_clinical"))
+        frames += read(connection, rest)
+    return pl.concat(frames).sort("draw").filter(pl.int_range(pl.len()).over("center") < _MOST_SWEEPS)
 
 
 def _stored(

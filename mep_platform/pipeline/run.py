@@ -1,6 +1,7 @@
 """What the steps of one run share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -13,7 +14,7 @@ from mep_platform.learning.recipes.configured import configured_recipes
 from mep_platform.pipeline.models.setup import TrainingSetup
 from mep_platform.settings import Settings, load_workspace_settings
 from mep_platform.store.layout import Layout
-from mep_platform.tasks import Item, Result, Runner, Threads
+from mep_platform.tasks import Item, Result, Runner, Threads, core_count
 
 Progress: TypeAlias = Callable[[str, int, int], None]
 """Called with a step's name, the tasks done, and their total."""
@@ -78,4 +79,6 @@ def runner_for(settings: Settings, scheduler: str | None = None) -> Iterator[Run
         with cluster(address) as runner:
             yield runner
     else:
-        yield Threads()
+        # One pool, so that centers that are worked on at once share the cores.
+        with ThreadPoolExecutor(core_count(), thread_name_prefix="mep-task") as pool:
+            yield pool

@@ -3,11 +3,13 @@
 from mep_platform import quality
 from mep_platform.pipeline import features
 from mep_platform.pipeline.alerts import surgery_parts as alerts
+from mep_platform.pipeline.derived import compute_missing
+from mep_platform.pipeline.part_names import with_all_parts
 from mep_platform.pipeline.quality import assess, assess_drift
 from mep_platform.pipeline.run import Run
 from mep_platform.store import publishing, snapshots, staging
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, Manifest
+from mep_platform.store.manifest import Center, Manifest, StoredExpectation
 from mep_platform.store.snapshots import Snapshot
 
 
@@ -19,7 +21,7 @@ def draft(run: Run, centers: list[Center] | None = None) -> Manifest:
         rules={name: features.definition_of(rule) for name, rule in run.rules.items()},
         feature_sets={name: features.definition_of(code) for name, code in run.feature_sets.items()},
         quality_version=quality.VERSION,
-        centers=tuple(alerts.with_all_parts(run, center) for center in centers),
+        centers=tuple(with_all_parts(run, center) for center in centers),
         criteria={name: alerts.definition_of(criterion) for name, criterion in run.criteria.items()},
     )
 
@@ -34,13 +36,13 @@ def is_drafted_by(snapshot: Snapshot, drafted: Manifest) -> bool:
 
 def assessed(layout: Layout, drafted: Manifest) -> Manifest:
     """The manifest with each center's quality results: first on its own, then against the others."""
-    manifest = drafted
-    for step in (assess, assess_drift):
-        centers = [
-            c.model_copy(update={"quality": c.quality + step(layout, manifest, c)}) for c in manifest.centers
-        ]
-        manifest = manifest.model_copy(update={"centers": tuple(centers)})
-    return manifest
+
+    def adding(manifest: Manifest, results: dict[str, tuple[StoredExpectation, ...]]) -> Manifest:
+        centers = (c.model_copy(update={"quality": c.quality + results[c.name]}) for c in manifest.centers)
+        return manifest.model_copy(update={"centers": tuple(centers)})
+
+    alone = adding(drafted, {center.name: assess(layout, drafted, center) for center in drafted.centers})
+    return adding(alone, assess_drift(layout, alone))
 
 
 def computed(run: Run) -> Manifest:
@@ -48,10 +50,7 @@ def computed(run: Run) -> Manifest:
     manifest = draft(run)
     # A center's own assets have done this, unless its folder is gone or only some of them were launched.
     for center in manifest.centers:
-        features.preselect(run, center)
-        for name in run.feature_sets:
-            features.featurize(run, center, name)
-        alerts.compute_alerts(run, center)
+        compute_missing(run, center).check()
     return manifest
 
 

@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 
-from mep_platform.pipeline.alerts.surgery_parts import with_all_parts
-from mep_platform.pipeline.code_versions import FEATURE_SETTINGS, with_feature_settings
 from mep_platform.pipeline.ingest import codes
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.pipeline.models.training import is_trained
+from mep_platform.pipeline.part_names import FEATURE_SETTINGS, with_all_parts, with_feature_settings
 from mep_platform.pipeline.report import report_path
 from mep_platform.pipeline.run import Run
 from mep_platform.pipeline.snapshot import draft, is_drafted_by
@@ -30,14 +29,25 @@ def _changes(run: Run, seen: SourceListing, staged: Staged) -> list[tuple[str, s
     return changes
 
 
+def _missing_parts(run: Run, staged: Staged) -> list[str]:
+    if not (staged.center and staged.inputs):
+        return []
+    missing = {
+        slot.partition(".")[0]
+        for surgery in with_all_parts(run, staged.center).surgeries
+        for slot, part in surgery.parts.items()
+        if not parts.exists(run.layout, part)
+    }
+    return [f"parts of {', '.join(sorted(missing))} are not computed"] if missing else []
+
+
 def source_reasons(run: Run, seen: SourceListing) -> dict[str, str]:
     """`center_reasons`, by the observed asset that each is due to.
 
     Changed feature settings have none: they show in the code versions of the assets.
     """
-    changes = _changes(run, seen, staging.load(run.layout, seen.name))
-    if not changes:
-        changes = [("the files", reason) for reason in center_reasons(run, seen)]
+    staged = staging.load(run.layout, seen.name)
+    changes = _changes(run, seen, staged) or [("the files", reason) for reason in _missing_parts(run, staged)]
     reasons = defaultdict(list)
     for what, reason in changes:
         if what != FEATURE_SETTINGS:
@@ -47,17 +57,7 @@ def source_reasons(run: Run, seen: SourceListing) -> dict[str, str]:
 
 def center_reasons(run: Run, seen: SourceListing) -> list[str]:
     staged = staging.load(run.layout, seen.name)
-    reasons = [reason for _, reason in _changes(run, seen, staged)]
-    if staged.center and staged.inputs:
-        missing = {
-            slot.partition(".")[0]
-            for surgery in with_all_parts(run, staged.center).surgeries
-            for slot, part in surgery.parts.items()
-            if not parts.exists(run.layout, part)
-        }
-        if missing:
-            reasons.append(f"parts of {', '.join(sorted(missing))} are not computed")
-    return reasons
+    return [*(reason for _, reason in _changes(run, seen, staged)), *_missing_parts(run, staged)]
 
 
 def snapshot_reason(run: Run) -> str | None:

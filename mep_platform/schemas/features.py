@@ -1,7 +1,7 @@
 """The tables that follow from a feature set's definition."""
 
-from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Protocol
 
 import polars as pl
@@ -23,7 +23,8 @@ class Described(Protocol):
     def unit(self) -> str: ...
 
 
-def feature_table(name: str, description: str, features: Iterable[Described]) -> Table:
+@lru_cache(maxsize=64)
+def feature_table(name: str, description: str, features: tuple[Described, ...]) -> Table:
     clinical = name == "clinical"
     columns = (
         Column(

@@ -13,6 +13,7 @@ from mep_platform.errors import MepError
 
 if TYPE_CHECKING:
     import pandera.polars as pa
+    import pyarrow
 
 # pandera sets itself up on first use, and keeps its settings in globals.
 _PANDERA = Lock()
@@ -54,6 +55,10 @@ class Table:
     def dtypes(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.columns})
 
+    @cached_property
+    def arrow_schema(self) -> "pyarrow.Schema":
+        return self.frame().to_arrow().schema
+
     def frame(self, rows: Iterable[Mapping[str, Any]] = ()) -> pl.DataFrame:
         """Rows as a frame of this table's types; a value that a row leaves out is null."""
         return pl.DataFrame(list(rows), schema=self.dtypes)
@@ -91,7 +96,7 @@ class Table:
             from pandera.errors import SchemaErrors
 
             try:
-                self.schema.validate(frame.select(list(self.schema.columns)), lazy=True)
+                self.schema.validate(frame[:, list(self.schema.columns)], lazy=True)
             except SchemaErrors as failure:
                 # pandera's own message quotes the failing values, which may be patient data.
                 broken = {

@@ -112,6 +112,11 @@ class Relation:
     is_exact: bool = False
     """Whether the query gives just the table's columns, in order."""
 
+    @property
+    def is_by_patient(self) -> bool:
+        """Whether it is copied from parts, so that an edition can take a patient's rows from the last one."""
+        return self.copied and self.query is not None and self.table is not core.FINDINGS
+
 
 def relations(layout: Layout, manifest: Manifest) -> Iterator[Relation]:
     """Each table of the snapshot, after those that it reads."""
@@ -259,11 +264,13 @@ def define(
     *,
     copy: bool = False,
     only: Collection[str] | None = None,
+    present: Collection[str] = (),
 ) -> list[Relation]:
     """Create the snapshot's tables. `only` must also name the tables that those read."""
     connection.register("_leads", _leads(manifest))
     connection.register("_reviewed", standing.reviewed_sweeps(manifest))
     wanted = [r for r in relations(layout, manifest) if only is None or r.table.name in only]
+    wanted = [relation for relation in wanted if relation.table.name not in present]
     for relation in wanted:
         create(connection, relation, copy=relation.table is core.SWEEPS or (copy and relation.copied))
     connection.unregister("_leads")

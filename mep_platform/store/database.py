@@ -1,6 +1,6 @@
 """A whole database: one snapshot's tables, and beside them the models, the studies and the snapshot list."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -18,10 +18,16 @@ _VALIDATION_ROWS = 200_000
 
 
 def fill(
-    connection: duckdb.DuckDBPyConnection, layout: Layout, snapshot: Snapshot, index: Index, *, copy: bool
+    connection: duckdb.DuckDBPyConnection,
+    layout: Layout,
+    snapshot: Snapshot,
+    index: Index,
+    *,
+    copy: bool,
+    present: Collection[str] = (),
 ) -> list[Relation]:
-    """Create every table. With `copy`, the narrow ones are copied in rather than left as views."""
-    made = catalog.define(connection, layout, snapshot.manifest, copy=copy)
+    """Create every table not `present`. With `copy`, the narrow ones are copied in, not left as views."""
+    made = catalog.define(connection, layout, snapshot.manifest, copy=copy, present=present)
     for relation in _beside_snapshots(layout, index):
         catalog.create(connection, relation, copy=copy and relation.copied)
         made.append(relation)

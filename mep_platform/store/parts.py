@@ -6,6 +6,7 @@ It carries its own SHA-256 in its footer, so that data and checksum arrive in on
 
 import hashlib
 import mmap
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +24,7 @@ from mep_platform.store.layout import Layout
 from mep_platform.sweep import SAMPLES, Samples
 
 BATCH_ROWS = 1_024
+_WIDE = 100
 _CHECKSUM_MARK = b"mep-sha256:"
 _BLANK = b"0" * 64
 
@@ -40,7 +42,8 @@ def path(layout: Layout, part: str) -> Path:
 
 
 def exists(layout: Layout, part: str) -> bool:
-    return path(layout, part).exists()
+    # Asked of every part several times a run, and pathlib would take five times as long as the system.
+    return os.access(f"{layout.parts}/{part}.parquet", os.F_OK)
 
 
 def stored(layout: Layout) -> set[str]:
@@ -50,7 +53,7 @@ def stored(layout: Layout) -> set[str]:
 @contextmanager
 def writing(layout: Layout, part: str, table: Table) -> Iterator[Callable[[pl.DataFrame], None]]:
     """Yield `append(frame)`. Each call validates and writes, so give it about `BATCH_ROWS` rows."""
-    schema = table.frame().to_arrow().schema
+    schema = table.arrow_schema
 
     def append(frame: pl.DataFrame) -> None:
         if len(frame):
@@ -60,7 +63,8 @@ def writing(layout: Layout, part: str, table: Table) -> Iterator[Callable[[pl.Da
         with pq.ParquetWriter(
             draft,
             schema,
-            compression="zstd",
+            # On hundreds of short columns of features, zstd takes half as long again and saves 4%.
+            compression="snappy" if len(table.columns) > _WIDE else "zstd",
             use_dictionary=False,
             write_statistics=[column for column in table.key if column in schema.names],
             store_schema=False,

@@ -19,6 +19,7 @@ from mep_platform import __version__
 from mep_platform.errors import MepError
 from mep_platform.store import catalog, database, snapshots, sql, wide_views
 from mep_platform.store.files import file_sha256, read_json, replacing, sync, write_json
+from mep_platform.store.last_edition import LastEdition, carry_over
 from mep_platform.store.layout import Layout
 from mep_platform.store.lock import workspace_lock
 from mep_platform.store.snapshots import Index, Snapshot
@@ -40,7 +41,7 @@ def publish(layout: Layout, snapshot: Snapshot | None = None, *, force: bool = F
         stale = force or not is_current(layout, snapshot)
         if stale:
             # A snapshot whose tables cannot be built and validated never becomes current.
-            edition = _build(layout, snapshot, index)
+            edition = _build(layout, snapshot, index, None if force else last_edition(layout))
             snapshots.save_index(layout, index)
             _adopt_plain_files(layout)
             with replacing(layout.database) as link:
@@ -53,6 +54,18 @@ def is_current(layout: Layout, snapshot: Snapshot) -> bool:
     """Whether mep.duckdb shows this snapshot, and all that stands beside it, just as it was published."""
     stamp, index = _stamp(layout), snapshots.index(layout)
     return bool(stamp) and stamp == stamp | _identity(layout, snapshot, index) | _file_state(layout.database)
+
+
+def last_edition(layout: Layout) -> LastEdition | None:
+    """mep.duckdb, if this release published it here and nobody has written to it."""
+    stamp, file = _stamp(layout), layout.database.resolve()
+    with suppress(OSError, MepError):
+        here = {"root": str(layout.root), "release": __version__, **_file_state(file)}
+        if "snapshot" in stamp and stamp == stamp | here and not _log_of(file).exists():
+            shown = snapshots.resolve(layout, stamp["snapshot"])
+            if shown.checksum == stamp["checksum"]:
+                return LastEdition(layout, file, stamp["sha256"], shown.manifest)
+    return None
 
 
 def mend(layout: Layout) -> None:
@@ -88,22 +101,25 @@ def _stamp(layout: Layout) -> dict:
     return read_json(layout.database.resolve().with_name(_STAMP), {})
 
 
-def _build(layout: Layout, snapshot: Snapshot, index: Index) -> Path:
+def _build(layout: Layout, snapshot: Snapshot, index: Index, last: LastEdition | None) -> Path:
     file = layout.catalogs / secrets.token_hex(8) / _NAME
     file.parent.mkdir(parents=True)
     wide = catalog.wide_tables(snapshot.manifest)
     try:
         wide_views.start_edition(file, wide, layout.database.resolve().parent)
+        kept = last.reusable_patients(snapshot.manifest) if last else set()
+        reused = last if last and kept and last.copy_to(file) else None
         with sql.connect(file) as connection:
             connection.execute(f"set memory_limit = '{_MEMORY_LIMIT}'; set threads = 2")
             connection.execute("set preserve_insertion_order = false")
-            relations = database.fill(connection, layout, snapshot, index, copy=True)
+            present = carry_over(connection, reused, snapshot.manifest, kept) if reused else ()
+            relations = database.fill(connection, layout, snapshot, index, copy=True, present=present)
             database.validate(connection, relations)
             database.describe(connection, [each for each in relations if each.table not in wide])
             connection.execute("checkpoint")
         sync(file)
         stamp = {**_identity(layout, snapshot, index), **_file_state(file), "sha256": file_sha256(file)}
-        write_json(file.with_name(_STAMP), stamp)
+        write_json(file.with_name(_STAMP), stamp | {"snapshot": snapshot.id, "checksum": snapshot.checksum})
     except BaseException as error:
         shutil.rmtree(file.parent)
         if isinstance(error, duckdb.Error):

@@ -25,7 +25,7 @@ def literal(text: str | Path) -> str:
 def read_parquet(warehouse: Path, files: Iterable[Path], *, by_name: bool = False) -> str:
     """A view keeps this text, so a client that mounts the warehouse elsewhere can set a variable."""
     folder = _as_exact_path(f"coalesce(getvariable('mep_warehouse'), {literal(warehouse)})")
-    names = ", ".join(literal(file.relative_to(warehouse)) for file in files)
+    names = ", ".join(literal(str(file).removeprefix(f"{warehouse}/")) for file in files)
     paths = f"list_transform([{names}], lambda name: {folder} || '/' || name)"
     # A workspace's path may hold a folder such as `a=b`, which DuckDB would read as a column.
     return f"read_parquet({paths}, hive_partitioning = false, union_by_name = {by_name})"

@@ -71,7 +71,7 @@ def test_a_run_is_recorded_with_counts_and_checks(home):
         checks = evaluations(dagster, runs[2])
     assert shown["sweeps"]["dagster/partition_row_count"].value == 240
     assert shown["snapshot"]["snapshot_id"].value == value(home, "select snapshot_id from snapshots")
-    assert "(simulated)](data:image/png" in shown["scores"]["plot"].value
+    assert "(simulated)](data:image/svg+xml" in shown["scores"]["plot"].value
     assert all(checks[name, "schema"].passed for name in BY_CENTER - {"quality"})
     assert sum(asset == "quality" for asset, _ in checks) >= 4
 

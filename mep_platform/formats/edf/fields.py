@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 _PADDING = b" \0\t\r\n"
 _STANDARD_INTEGER = re.compile(rb"[+-]?\d+ *")
@@ -24,6 +25,11 @@ def decode(raw: bytes) -> str:
     return raw.decode("latin-1")
 
 
+# A center with a file for each sweep repeats the same few fields many thousand times.
+_remembered = lru_cache(maxsize=1_024)
+
+
+@_remembered
 def text(field: bytes) -> str:
     """A field without padding. What follows a NUL is left over from the writer's buffer."""
     content = field.lstrip(_PADDING).partition(b"\0")[0]
@@ -31,6 +37,7 @@ def text(field: bytes) -> str:
     return decode(content.rstrip(_UTF8_LEADS)).translate(_CONTROLS).strip()
 
 
+@_remembered
 def real(field: bytes) -> float | None:
     """The number in a field, or None unless there is exactly one way to read it."""
     if _CUT_EXPONENT.fullmatch(field):  # 1.234e-05, cut to the field's width
@@ -43,6 +50,7 @@ def real(field: bytes) -> float | None:
     return value if math.isfinite(value) else None
 
 
+@_remembered
 def integer(field: bytes, *, doubtful: bool = False) -> int | None:
     """With `doubtful`, the caller has another way to tell whether `7,000` is seven."""
     value = real(field)
@@ -55,6 +63,7 @@ def may_be_thousands(field: bytes) -> bool:
     return _THOUSANDS_OR_DECIMALS.fullmatch(field.strip(_PADDING)) is not None
 
 
+@_remembered
 def is_standard(field: bytes, *, whole: bool) -> bool:
     """Whether a number is spelled as the specification asks."""
     return (_STANDARD_INTEGER if whole else _STANDARD_REAL).fullmatch(field) is not None

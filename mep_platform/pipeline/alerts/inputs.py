@@ -1,11 +1,12 @@
 """What one surgery's alerts follow from. It is read from the parts, since a database each would be slow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import polars as pl
 
 from mep_platform.alerts.baselines import STIMULUS_TOLERANCES
+from mep_platform.alerts.criterion import Criterion
 from mep_platform.store import parts
 from mep_platform.store.counted import HAS_MEP, REASON, RULE_REASON
 from mep_platform.store.layout import Layout
@@ -16,11 +17,18 @@ _SLOTS = ("sweeps", "stimuli", "responses", "preselection.default", "features_cl
 _LEADS = pl.Schema(dict.fromkeys(("channel_label", "muscle", "side"), pl.String()))
 
 
+def features_of(criteria: Iterable[Criterion]) -> list[str]:
+    return sorted({name for criterion in criteria for name in criterion.features})
+
+
+def slots_read(features: Sequence[str]) -> tuple[str, ...]:
+    return (*_SLOTS, *(f"features_{name.partition('.')[0]}" for name in features))
+
+
 def inputs_of(center: Center, surgery: Surgery, features: Sequence[str]) -> dict[str, Any]:
     """All that a surgery's alerts follow from, as JSON values. Outcomes are not among them."""
-    slots = [*_SLOTS, *(f"features_{name.partition('.')[0]}" for name in features)]
     return {
-        "parts": {slot: surgery.parts[slot] for slot in slots},
+        "parts": {slot: surgery.parts[slot] for slot in slots_read(features)},
         "order_known": surgery.order_known,
         "leads": _leads(surgery),
         "stimulation": _stimulation(center, surgery),

@@ -9,7 +9,6 @@ from mep_platform.ingest.cases.unread_sheets import unread_sheet
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.readers import count_kinds, is_harmless
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.pipeline.code_versions import with_feature_settings
 from mep_platform.pipeline.ingest import codes
 from mep_platform.pipeline.ingest.batches import Found, Held, held_recordings, plan_batches
 from mep_platform.pipeline.ingest.bids_cases import with_sent_settings
@@ -17,6 +16,7 @@ from mep_platform.pipeline.ingest.file_hashes import HashedFiles, hash_source
 from mep_platform.pipeline.ingest.labels_and_cases import describe_surgeries
 from mep_platform.pipeline.ingest.source_listing import SourceListing, list_source
 from mep_platform.pipeline.ingest.surgery_parts import Batch, Deferred, cut_surgery
+from mep_platform.pipeline.part_names import with_feature_settings
 from mep_platform.pipeline.run import Run
 from mep_platform.store import parts, private, staging, withdrawals
 from mep_platform.store.layout import Layout
@@ -30,6 +30,7 @@ class Ingested:
     staged: Staged
     files_read: int = 0
     surgeries_cut: int = 0
+    ledger: Ledger | None = None
 
 
 class _CenterFailed(Exception):
@@ -37,8 +38,21 @@ class _CenterFailed(Exception):
         self.finding = finding
 
 
-def ingest_center(run: Run, name: str) -> Ingested:
-    """Stage the center. One that cannot be ingested stays as it was, with a notice saying why."""
+def ingest_center(run: Run, name: str, done: Ingested | None = None) -> Ingested:
+    """Stage the center, from what `cut_center` has `done` if it has run already."""
+    layout, ingested = run.layout, done or cut_center(run, name)
+    if ingested.ledger is not None:
+        # The ledger tells what moved, so it may change only after the center has; and the center counts as
+        # up to date only after that. A kill between any two of these writes just repeats this step.
+        staging.save(layout, name, ingested.staged.model_copy(update={"inputs": {}}))
+        private.save_ledger(layout, name, ingested.ledger)
+    if ingested.staged.inputs:
+        staging.save(layout, name, ingested.staged)
+    return replace(ingested, ledger=None)
+
+
+def cut_center(run: Run, name: str) -> Ingested:
+    """Write the parts, and nothing else. A center that cannot be read stays as it was, with a notice."""
     pseudonyms = private.pseudonyms(run.layout)
     if withdrawals.load(run.layout).has("center", name):
         return Ingested(Staged())
@@ -56,9 +70,7 @@ def ingest_center(run: Run, name: str) -> Ingested:
         notice = codes.BAD_SETTINGS(str(error))
     except _CenterFailed as failure:
         notice = failure.finding
-    staged = Staged(center=before, inputs=seen.inputs, notices=(notice,), failed=True)
-    staging.save(run.layout, name, staged)
-    return Ingested(staged)
+    return Ingested(Staged(center=before, inputs=seen.inputs, notices=(notice,), failed=True))
 
 
 def _ingest(
@@ -106,14 +118,8 @@ def _ingest(
     if unread := unread_sheet(seen.folder, settings.root(seen.folder)):
         notices += (unread,)
     staged = Staged(center=center, inputs=seen.inputs, notices=notices)
-    # The ledger tells what moved, so it may change only after the center has; and the center counts as
-    # up to date only after that. A kill between any two of these writes just repeats this step.
-    staging.save(layout, name, staged.model_copy(update={"inputs": {}}))
-    private.save_ledger(layout, name, ledger)
-    staging.save(layout, name, staged)
-    return Ingested(
-        staged, sum(file.source is not None for batch in written for file in batch.files), len(written)
-    )
+    files_read = sum(file.source is not None for batch in written for file in batch.files)
+    return Ingested(staged, files_read, len(written), ledger)
 
 
 def _whole_surgeries(

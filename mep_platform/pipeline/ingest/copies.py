@@ -125,6 +125,7 @@ def _share_their_noise(one: NDArray[np.float32], other: NDArray[np.float32]) -> 
 def _agree(pair: NDArray[np.float64], least: float) -> bool:
     """Whether the quieter half of their stretches correlate."""
     powers = np.square(pair).sum(axis=2)
-    usual = np.median(powers, axis=1)
-    quiet = (powers[0] * usual[1] + powers[1] * usual[0]).argsort()[: powers.shape[1] // 2]
+    ranked, count = np.sort(powers), powers.shape[1]
+    usual = (ranked[:, (count - 1) // 2] + ranked[:, count // 2]) / 2  # `np.median` is slow on so few.
+    quiet = (powers[0] * usual[1] + powers[1] * usual[0]).argsort()[: count // 2]
     return bool(abs(np.vdot(*pair[:, quiet])) > least * np.sqrt(powers[:, quiet].sum(axis=1).prod()))

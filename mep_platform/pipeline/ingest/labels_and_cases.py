@@ -48,26 +48,29 @@ def describe_surgeries(
         return words
 
     cases, findings = match_cases(listing.folder, sorted(names.values()), identifiers)
-    earlier = {surgery.surgery_id: surgery.case for surgery in before.surgeries} if before else {}
+    earlier = {surgery.surgery_id: surgery for surgery in before.surgeries} if before else {}
 
     def case_of(surgery_id: str) -> dict[str, Any]:
         if surgery_id not in names:  # Its files are gone and so is their record; no row can be matched.
-            return earlier.get(surgery_id, {})
+            return earlier[surgery_id].case if surgery_id in earlier else {}
         return cases[names[surgery_id]].stored() if names[surgery_id] in cases else {}
 
     numbers = _surgery_numbers(batches, names)
-    surgeries = tuple(
-        Surgery(
+
+    def described(batch: Batch) -> Surgery:
+        stored = earlier.get(batch.surgery_id)
+        same = stored if stored and stored.parts == batch.parts else None
+        return Surgery(
             surgery_id=batch.surgery_id,
             patient_id=batch.patient_id,
             surgery_number=numbers[batch.surgery_id],
             case=case_of(batch.surgery_id),
-            leads=stored_leads(batch, settings),
-            order_known=batch.order_known,
+            leads=stored_leads(batch, settings, same),
+            order_known=same.order_known if same else batch.order_known,
             parts=batch.parts,
         )
-        for batch in batches
-    )
+
+    surgeries = tuple(map(described, batches))
     surgeries, of_bids = with_bids_cases(listing.bids, surgeries, ledger, before, identifiers)
     surgeries, of_reviews = apply_reviews(layout, listing, settings, pseudonyms, surgeries, before)
     return surgeries, [*findings, *of_bids, *lead_findings(surgeries, settings), *of_reviews]

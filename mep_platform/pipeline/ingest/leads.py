@@ -14,9 +14,12 @@ from mep_platform.store import parts
 from mep_platform.store.manifest import StoredLead, Surgery
 
 
-def stored_leads(batch: Batch, settings: CenterSettings) -> tuple[StoredLead, ...]:
-    """What each label of a surgery means, before any correction."""
-    labels = parts.read(batch.layout, batch.parts["sweeps"], ["channel_label"]).to_series().unique().sort()
+def stored_leads(batch: Batch, settings: CenterSettings, stored: Surgery | None) -> tuple[StoredLead, ...]:
+    """What each label of a surgery means, before any correction. `stored` has the same parts, if any has."""
+    if stored:
+        labels = [lead.label for lead in stored.leads]
+    else:
+        labels = sorted(set(parts.read(batch.layout, batch.parts["sweeps"], ["channel_label"]).to_series()))
     return tuple(StoredLead(**asdict(settings.lead(label, surgery_id=None))) for label in labels)
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from mep_platform.errors import MepError
-from mep_platform.pipeline import features
-from mep_platform.pipeline.alerts import surgery_parts as alerts
+from mep_platform.pipeline.derived import recompute
 from mep_platform.pipeline.ingest.batches import Found, held_recordings, plan_batches
 from mep_platform.pipeline.ingest.file_hashes import hash_source
 from mep_platform.pipeline.ingest.source_listing import list_source
@@ -14,7 +13,6 @@ from mep_platform.pipeline.ingest.surgery_parts import cut_surgery
 from mep_platform.pipeline.run import Run
 from mep_platform.pipeline.snapshot import assessed, computed
 from mep_platform.schemas.parts import INGESTED
-from mep_platform.schemas.signal import LOCATED
 from mep_platform.store import parts, private, publishing, registry, snapshots, staging
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Surgery
@@ -72,10 +70,8 @@ def verify(run: Run) -> Verification:
 
 def _rebuild_parts(run: Run, damaged: dict[str, tuple[Center, Surgery]]) -> Iterator[Damage]:
     layout, sources = run.layout, _Sources(run)
-    # What is derived needs whole waveforms, and a costly feature set needs its rule's verdicts.
-    order = {table: place for place, table in enumerate([*INGESTED, *LOCATED, "preselection"])}
-    by_need = sorted(damaged, key=lambda part: order.get(_table(part), len(order)))
-    for part in sorted(by_need, key=lambda part: _table(part) in alerts.SLOTS):  # Alerts need features.
+    # What is derived needs whole waveforms.
+    for part in sorted(damaged, key=lambda part: _table(part) not in INGESTED):
         center, surgery = damaged[part]
         if _table(part) in INGESTED:
             cause = "Its source files are gone or have changed, or were cut with other settings."
@@ -83,8 +79,8 @@ def _rebuild_parts(run: Run, damaged: dict[str, tuple[Center, Surgery]]) -> Iter
                 sources.cut_again(center.name, surgery)
         else:
             cause = "It was computed with other settings, or from a part that is damaged too."
-            recompute = alerts.recompute if _table(part) in alerts.SLOTS else features.recompute
-            recompute(run, center, surgery, part)
+            if not parts.is_intact(layout, part):
+                recompute(run, center, surgery, damaged)
         rebuilt = parts.is_intact(layout, part)
         whose = (
             f"It belongs to surgery {surgery.surgery_id} of patient {surgery.patient_id} at {center.name}."

@@ -108,6 +108,7 @@ def role_of(text: str) -> Role:
     return Role.SETTING if parameters_in(text, CutSettings()) else Role.UNKNOWN
 
 
+@lru_cache(maxsize=4_096)
 def setting_in(text: str, settings: CutSettings) -> Parameters:
     """What a note that starts no sweep sets for the stimuli after it.
 

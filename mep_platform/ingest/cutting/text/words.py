@@ -5,6 +5,7 @@ Each constant is a regular expression for whole words of `plain` text.
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _LONGEST_TEXT = 400
 _DASHES, _PRIMES = "\u2010\u2011\u2012\u2013\u2014\u2212", "'`\u2032\u2019"
@@ -64,6 +65,7 @@ DETAIL = "|".join(
 )
 
 
+@lru_cache(maxsize=4_096)
 def plain(text: str) -> str:
     """In lower case, without accents, and with one spelling of each sign. `StimTES` becomes two words."""
     bare = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:_LONGEST_TEXT]))
