@@ -26,7 +26,8 @@ from tests.learning.setups import Recorded
 
 SEED = 8_204
 """Tuning used only the seeds 0 to 2, and never `foreign_theatre`."""
-SETUPS, PATIENTS_PER_CENTER, STIMULI = 40, 4, 10
+SETUPS, PATIENTS_PER_CENTER, STIMULI = 100, 4, 10
+"""With fewer set-ups, one false alarm would decide a target of 2%."""
 TRAINING_CENTERS, TRAINING_PATIENTS = 3, 12
 RESPONDS = 3
 """A lead responds if it truly holds this many responses, whether or not the default rule finds them."""
@@ -169,19 +170,23 @@ def show_row(title: str, shares: dict[str, tuple[int, int]], columns: Iterable[s
 
 
 def by_condition(trial: Trial, setups: Callable[[str], Iterable[Leads]]) -> bool:
-    """Prints the table, and says whether the conditions together meet every target."""
+    """Prints the table, and says whether each condition meets every target."""
     print(f"  {'':14}" + "".join(f"{name:>19}" for name in COLUMNS))
     totals: dict[str, Any] = defaultdict(lambda: np.zeros(2, int))
+    missed = []
     for condition in CONDITIONS:
         shares = trial.shares(setups(condition))
         show_row(condition, shares, COLUMNS)
-        # Where the hemispheres do not differ, a side is meant to stay undecided.
-        unsided = condition in ("sides alike", "one side")
-        for name, counts in shares.items():
-            totals[name] += 0 if unsided and name in ("left-right caught", "sides ok") else counts
+        if condition in ("sides alike", "one side"):  # Here a side is meant to stay undecided.
+            shares = {name: shares[name] for name in shares.keys() - {"left-right caught", "sides ok"}}
+        for name, (count, of) in shares.items():
+            totals[name] += count, of
+            low, high = TARGETS.get(name, (0, 1))
+            missed += [f"{name} with {condition}"] * (not low <= count / of <= high)
     show_row("all", totals, COLUMNS)
+    print(f"  Missed: {'; '.join(missed)}" if missed else "  Every condition meets every target.")
     show_calibration(trial)
-    return all(low <= totals[name][0] / totals[name][1] <= high for name, (low, high) in TARGETS.items())
+    return not missed
 
 
 def show_calibration(trial: Trial) -> None:
@@ -216,11 +221,25 @@ def answering_every_stimulus(count: int, seed: int = SEED) -> None:
         style = foreign.STYLES[int(name.rpartition("-")[2]) % len(foreign.STYLES)]
         return foreign.foreign_center(name, seed, patients, style=style, muscles=tuple(foreign.MUSCLES))
 
-    columns = ("all ok", "false alarms", "arm-leg caught", "same-limb caught", "same-limb called ok")
+    columns: tuple[str, ...] = (
+        "all ok",
+        "false alarms",
+        "arm-leg caught",
+        "same-limb caught",
+        "same-limb called ok",
+    )
+    columns += ("every same-limb",)
     print(f"  {'':14}" + "".join(f"{name:>19}" for name in columns))
     for title, simulator in (("ours", first), ("older second", older)):
         known = learn(simulator("", f"old-{n}", TRAINING_PATIENTS) for n in range(TRAINING_CENTERS))
-        show_row(title, Trial(known).shares(setups_of(simulator, count, "new")), columns)
+        setups = setups_of(simulator, count, "new")
+        verdicts = [
+            setup.judged(known, [pair]).verdict
+            for setup in setups
+            for pair in pairs_by_kind(setup.responding)["same-limb"]
+        ]
+        every_pair = {"every same-limb": (verdicts.count("suspect"), len(verdicts))}
+        show_row(title, Trial(known).shares(setups) | every_pair, columns)
 
 
 def main(count: int = SETUPS) -> bool:
@@ -239,7 +258,7 @@ def main(count: int = SETUPS) -> bool:
         print(f"\n{title}: simulated set-ups of {STIMULI} stimuli, at natural response rates")
         met.append(by_condition(Trial(known), setups))
     print("\nSix muscles on one side, every stimulus answered")
-    answering_every_stimulus(3 * count)
+    answering_every_stimulus(120)
     return all(met[:2])
 
 

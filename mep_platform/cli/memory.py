@@ -5,7 +5,9 @@ import ctypes
 import gc
 from contextlib import suppress
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+from mep_platform.tasks import core_count
+
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 
 
 def tune_memory() -> None:
@@ -19,3 +21,4 @@ def tune_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         for option, megabytes in ((_M_MMAP_THRESHOLD, 32), (_M_TRIM_THRESHOLD, 64), (_M_TOP_PAD, 32)):
             mallopt(option, megabytes * 2**20)
+        mallopt(_M_ARENA_MAX, core_count() + 1)  # Each arena keeps that much, and few threads work at once.

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mep_platform.errors import UsageError
-from mep_platform.formats.text.settings import TextSettings
+from mep_platform.formats.text.settings import RegularExpression, TextSettings
 from mep_platform.ingest.cutting.settings import DEFAULT_STIMULUS_PATTERN, CutSettings
 from mep_platform.ingest.labels import Lead, label_key, map_label, parse_lead
 from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, compile_path_pattern
@@ -101,7 +101,7 @@ class CenterSettings(_Table):
         "auto",
         description="`records` says that each data record is a sweep, where the file does not show it.",
     )
-    stimulus_pattern: str = Field(
+    stimulus_pattern: RegularExpression = Field(
         DEFAULT_STIMULUS_PATTERN,
         min_length=1,
         description="A regular expression, in any case, for annotations of a stimulus.",
@@ -214,15 +214,6 @@ class CenterSettings(_Table):
     @classmethod
     def _is_a_path_pattern(cls, pattern: str) -> str:
         compile_path_pattern(pattern)
-        return pattern
-
-    @field_validator("stimulus_pattern")
-    @classmethod
-    def _is_a_regular_expression(cls, pattern: str) -> str:
-        try:
-            re.compile(pattern)
-        except (re.error, OverflowError, RecursionError) as error:
-            raise ValueError(f"is not a regular expression ({error}); `.*` stands for any text") from None
         return pattern
 
     @field_validator("layout", "electrode_order", "side_in_marks", mode="before")

@@ -23,6 +23,7 @@ import numba
 import numpy as np
 from numba.core.caching import IndexDataCacheFile, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 logger = logging.getLogger(__name__)
 
@@ -139,7 +140,8 @@ class KernelCache(NullCache):
         return IndexDataCacheFile(str(folder), name, source_stamp=None)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Loading needs only Numba's runtime. Its own cache loads all that compiling needs, SciPy included.
+        rtsys.initialize(target_context)
         for folder in self._cache_dir.readable:
             with suppress(Exception):  # a damaged file can fail in any way, and is compiled again
                 if stored := self._file(folder, sig, target_context.codegen()).load(sig):

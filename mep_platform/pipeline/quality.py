@@ -72,26 +72,34 @@ def _samples(layout: Layout, manifest: Manifest, centers: Sequence[Center]) -> p
 
     Patients who are in mep.duckdb already are read from there, which is far quicker than from their parts.
     """
-    chosen = manifest.model_copy(update={"centers": tuple(centers)})
-
-    def read(connection: duckdb.DuckDBPyConnection, some: Manifest) -> list[pl.DataFrame]:
-        patients = {c.name: [surgery.patient_id for surgery in c.surgeries] for c in some.centers}
-        # The first center is read even without patients, so that there is a frame with the columns.
-        asked = [name for name in patients if patients[name]] or [centers[0].name]
-        parameters = ({"center": n, "patients": patients[n], "most": _MOST_SWEEPS} for n in asked)
-        return [connection.sql(_SWEEPS, params=each).pl() for each in parameters]
-
-    frames, published = [], set[str]()
+    frames = []
     with sql.connect() as connection:
-        if (last := publishing.last_edition(layout)) and (unchanged := last.unchanged_patients(chosen)):
-            with suppress(duckdb.Error):  # An analyst may hold it open to write.
-                connection.execute(f"attach {sql.literal(last.file)} as mep (read_only); use mep")
-                frames, published = read(connection, of_patients(chosen, unchanged.__contains__)), unchanged
-        rest = of_patients(chosen, lambda patient: patient not in published)
-        connection.execute("use memory")
-        catalog.define(connection, layout, rest, only=("sweeps", "preselection", "features_clinical"))
-        frames += read(connection, rest)
+        unchanged = _attach_last_edition(connection, layout, manifest, centers)
+        for center in centers:
+            patients = {surgery.patient_id for surgery in center.surgeries}
+            asked = {"center": center.name, "most": _MOST_SWEEPS}
+            if published := patients & unchanged:
+                connection.execute("use mep")
+                frames.append(connection.sql(_SWEEPS, params=asked | {"patients": list(published)}).pl())
+            if patients - published or not patients:
+                # One center at a time, which bounds the memory.
+                rest = of_patients(manifest.model_copy(update={"centers": (center,)}), patients - published)
+                connection.execute("attach ':memory:' as rest; use rest")
+                catalog.define(connection, layout, rest, only=("sweeps", "preselection", "features_clinical"))
+                frames.append(connection.sql(_SWEEPS, params=asked | {"patients": list(patients)}).pl())
+                connection.execute("use memory; detach rest")
     return pl.concat(frames).sort("draw").filter(pl.int_range(pl.len()).over("center") < _MOST_SWEEPS)
+
+
+def _attach_last_edition(
+    connection: duckdb.DuckDBPyConnection, layout: Layout, manifest: Manifest, centers: Sequence[Center]
+) -> set[str]:
+    """Returns the patients that it shows as they are now."""
+    if last := publishing.last_edition(layout):
+        with suppress(duckdb.Error):  # An analyst may hold it open to write.
+            connection.execute(f"attach {sql.literal(last.file)} as mep (read_only)")
+            return last.unchanged_patients(manifest.model_copy(update={"centers": tuple(centers)}))
+    return set()
 
 
 def _stored(

@@ -5,7 +5,7 @@ A patient's rows in the large tables follow from that patient alone, unless a sw
 
 import shutil
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Container
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,7 +36,7 @@ class LastEdition:
         kept = self.unchanged_patients(manifest)
         if 2 * len(kept) <= len(_by_patient(self.manifest)) or _strays(self.manifest) != _strays(manifest):
             return set()
-        staying = of_patients(manifest, kept.__contains__).parts("sweeps")
+        staying = of_patients(manifest, kept).parts("sweeps")
         changing = {*self.manifest.parts("sweeps"), *manifest.parts("sweeps")} - set(staying)
         return set() if changing and self._share_a_sweep(staying, changing) else kept
 
@@ -64,10 +64,10 @@ class LastEdition:
                 return True
 
 
-def of_patients(manifest: Manifest, wanted: Callable[[str], bool]) -> Manifest:
+def of_patients(manifest: Manifest, patients: Container[str]) -> Manifest:
     centers = (
         center.model_copy(
-            update={"surgeries": tuple(s for s in center.surgeries if wanted(s.patient_id)), "strays": ()}
+            update={"surgeries": tuple(s for s in center.surgeries if s.patient_id in patients), "strays": ()}
         )
         for center in manifest.centers
     )
@@ -78,7 +78,7 @@ def carry_over(
     connection: duckdb.DuckDBPyConnection, last: LastEdition, manifest: Manifest, kept: set[str]
 ) -> set[str]:
     """In a copy of the last edition, update the large tables and drop the rest. Returns those that stay."""
-    fresh = of_patients(manifest, lambda patient: patient not in kept)
+    fresh = of_patients(manifest, _by_patient(manifest).keys() - kept)
     large = [r.table for r in catalog.relations(last.layout, manifest) if r.is_by_patient]
     names = {table.name for table in large}
     staying = names | {table.name for table in catalog.wide_tables(manifest)}

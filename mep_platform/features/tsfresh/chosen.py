@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mep_platform.errors import UsageError, unknown
 from mep_platform.features.definition import Feature
-from mep_platform.features.tsfresh.comprehensive import FEATURES, checked_series, tsfresh_matrix
+from mep_platform.features.tsfresh.comprehensive import (
+    FEATURES,
+    checked_series,
+    matrix_of_checked,
+    tsfresh_matrix,
+)
+from mep_platform.kernels.tsfresh.columns import column_name
 from mep_platform.tasks import core_count
 
 if TYPE_CHECKING:
@@ -68,7 +74,7 @@ class ChosenFeatures:
         features: dict[str, Feature] = {}
         in_tsfresh: dict[Any, Any] = {}
         for calculator, parameters in _each_call(fc_parameters):
-            name = _column_name(calculator, parameters) if isinstance(calculator, str) else ""
+            name = column_name(calculator, parameters) if isinstance(calculator, str) else ""
             # tsfresh adds the defaults of some parameters to a name, which may then be a kernel's after all.
             for column in [name] if name in _KERNEL_COLUMNS else _columns_of(calculator, parameters):
                 if column not in _KERNEL_COLUMNS and column not in features:
@@ -87,13 +93,8 @@ class ChosenFeatures:
             return np.empty((0, len(self.features)))
         columns = _extract(rows, self.in_tsfresh) if self.in_tsfresh else {}
         if len(columns) < len(self.features):
-            columns = dict(zip(_KERNEL_COLUMNS, tsfresh_matrix(rows, threads).T, strict=True)) | columns
+            columns = dict(zip(_KERNEL_COLUMNS, matrix_of_checked(rows, threads).T, strict=True)) | columns
         return np.column_stack([columns[feature.name] for feature in self.features])
-
-
-def _column_name(calculator: str, parameters: Mapping[str, Any]) -> str:
-    suffixes = (f'{k}_"{v}"' if isinstance(v, str) else f"{k}_{v}" for k, v in sorted(parameters.items()))
-    return "__".join([calculator, *suffixes])
 
 
 def _each_call(fc_parameters: FcParameters | str) -> Iterable[tuple[Any, dict[str, Any]]]:

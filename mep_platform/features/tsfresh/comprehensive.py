@@ -29,7 +29,10 @@ _EXPECTED = "give a 2-D array with one series per row, or a list of 1-D series"
 
 def tsfresh_matrix(series: ArrayLike | Iterable[ArrayLike], threads: int = 1) -> NDArray[np.float64]:
     """One row per series, and one column for each of `FEATURES`."""
-    rows = checked_series(series)
+    return matrix_of_checked(checked_series(series), threads)
+
+
+def matrix_of_checked(rows: list[NDArray[Any]], threads: int) -> NDArray[np.float64]:
     values = np.empty((len(rows), len(FEATURES)))
 
     def fill(block: list[int]) -> None:

@@ -3,11 +3,22 @@
 import re
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from mep_platform.formats.codes import TEXT_UNCLEAR, EdfError
 
 _Place: TypeAlias = Annotated[str, Field(min_length=1)] | Annotated[int, Field(strict=True, ge=1)]
+
+
+def _compiles(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise ValueError(f"is not a regular expression ({error}); `.*` stands for any text") from None
+    return pattern
+
+
+RegularExpression: TypeAlias = Annotated[str, AfterValidator(_compiles)]
 
 
 class TextSettings(BaseModel):
@@ -27,7 +38,7 @@ class TextSettings(BaseModel):
     )
     time: _Place | None = Field(None, description="The field with the trace's time.")
     mode: _Place | None = Field(None, description="The field with the trace's modality.")
-    modes: str = Field(
+    modes: RegularExpression = Field(
         r"mep|motor|\b(tc?es|dcs|tms)\b",
         description="A regular expression, in any case, for the MEP modalities.",
     )
@@ -39,15 +50,6 @@ class TextSettings(BaseModel):
     date_order: Literal["day-first", "month-first"] | None = Field(
         None, description="How 03/04/2024 is meant."
     )
-
-    @field_validator("modes")
-    @classmethod
-    def _is_a_regular_expression(cls, pattern: str) -> str:
-        try:
-            re.compile(pattern)
-        except (re.error, OverflowError, RecursionError) as error:
-            raise ValueError(f"is not a regular expression ({error}); `.*` stands for any text") from None
-        return pattern
 
     @field_validator("delimiter")
     @classmethod

@@ -1,6 +1,6 @@
 """The 783 columns: their calculators, parameters, names and meanings, in tsfresh's order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeAlias
@@ -63,9 +63,13 @@ class Calculator:
             chosen: dict[str, Any] = {}
             for key, value in zip(self.axes, combination, strict=True):
                 chosen.update(zip(key.split(), value, strict=True) if " " in key else [(key, value)])
-            suffixes = (f'{k}_"{v}"' if isinstance(v, str) else f"{k}_{v}" for k, v in sorted(chosen.items()))
             text = self.meaning.format(**{key: _in_words(key, value) for key, value in chosen.items()})
-            yield "__".join([self.name, *suffixes]), f"{text[0].upper()}{text[1:]}."
+            yield column_name(self.name, chosen), f"{text[0].upper()}{text[1:]}."
+
+
+def column_name(calculator: str, parameters: Mapping[str, Any]) -> str:
+    suffixes = (f'{k}_"{v}"' if isinstance(v, str) else f"{k}_{v}" for k, v in sorted(parameters.items()))
+    return "__".join([calculator, *suffixes])
 
 
 def _in_words(parameter: str, value: Any) -> str:

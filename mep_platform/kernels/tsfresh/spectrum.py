@@ -7,7 +7,6 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mep_platform.kernels.jit import kernel
 from mep_platform.kernels.tsfresh.arithmetic import histogram_entropy, sorted_copy
@@ -26,7 +25,10 @@ def _hann(size: int) -> Array:
 def welch_densities(series: Array) -> Array:
     """Each row's power density: the mean over centered, Hann-windowed, half-overlapping segments."""
     size = min(series.shape[1], _WELCH_SEGMENT)
-    segments = sliding_window_view(series, size, axis=1)[:, :: size - size // 2]
+    step, (row_bytes, sample_bytes) = size - size // 2, series.strides
+    # `sliding_window_view` gives the same, but takes longer than the transforms of a short series.
+    shape = len(series), (series.shape[1] - size) // step + 1, size
+    segments = np.ndarray(shape, series.dtype, series, strides=(row_bytes, step * sample_bytes, sample_bytes))
     spectra = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * _hann(size))
     power = spectra.real**2 + spectra.imag**2
     power[..., 1 : (size + 1) // 2] *= 2

@@ -59,8 +59,8 @@ def ricker_transforms(series: Array) -> Array:
     transforms = np.empty((count, RIDGE_WIDTHS[-1], n))
     for width in range(1, RIDGE_WIDTHS[-1] + 1):
         wavelet = _ricker(width, min(10 * width, n))
-        for x, transform in zip(series, transforms, strict=True):
-            transform[width - 1] = np.convolve(x, wavelet, "same")
+        for row in range(count):
+            transforms[row, width - 1] = np.convolve(series[row], wavelet, "same")
     return transforms
 
 

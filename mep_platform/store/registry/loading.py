@@ -16,7 +16,7 @@ from mep_platform.learning.model_file import ModelFile
 from mep_platform.learning.recipe import Classifier
 from mep_platform.learning.recipes.configured import configured_recipes
 from mep_platform.settings import Settings, load_workspace_settings
-from mep_platform.store import parts, snapshots
+from mep_platform.store import snapshots
 from mep_platform.store.layout import Layout
 from mep_platform.store.registry import folders
 
@@ -55,6 +55,8 @@ def _computes_as_stored(layout: Layout, card: Card, code: FeatureSet) -> bool:
 
     We cannot keep a plugin's old code, and a model that is fed other values would be wrong in silence.
     """
+    from mep_platform.store import parts  # `mep check` does without PyArrow.
+
     try:
         for _, surgery in snapshots.resolve(layout, card.snapshot_id).manifest.surgeries():
             stored = parts.read(layout, surgery.parts[f"features_{code.name}"])
