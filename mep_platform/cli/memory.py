@@ -4,12 +4,14 @@ import atexit
 import ctypes
 import gc
 from contextlib import suppress
+from functools import cache
 
 from mep_platform.tasks import core_count
 
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 
 
+@cache
 def tune_memory() -> None:
     # The libraries' imports make a million lasting objects, which the default threshold scans again and
     # again, and which Python would scan several times more on its way out.

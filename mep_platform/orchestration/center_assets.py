@@ -108,7 +108,7 @@ def _ingest_assets(centers: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             raise dg.Failure(f"`{context.partition_key}` is no center of this workspace.")
         try:
             started = ahead.ingested.pop(context.partition_key, None)
-            ingested = ingest_center(run, context.partition_key, started and started.result())
+            ingested = ingest_center(run, context.partition_key, started.result() if started else None)
         except ContractError as error:
             yield from violated(keys.get(error.table, keys["recordings"]), error)
         center, notices = ingested.staged.center, ingested.staged.notices

@@ -7,7 +7,7 @@ import polars as pl
 
 from mep_platform.schemas import alerts as tables
 from mep_platform.schemas.table import Table
-from mep_platform.store import parts, sql
+from mep_platform.store import sql
 from mep_platform.store.counted import COUNTED
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Manifest
@@ -23,10 +23,10 @@ def sources(layout: Layout, manifest: Manifest) -> Iterator[tuple[Table, str | N
     # Whether a sweep repeats another surgery's is known only here, since any new file may change it.
     labels = f"(select sweep_id, {', '.join(tables.FROM_SWEEPS)} from sweeps where {COUNTED})"
     for table in (tables.ALERTS, tables.MONITORING):
-        if files := [parts.path(layout, part) for part in manifest.parts(table.name)]:
+        if names := manifest.parts(table.name):
             yield (
                 table,
-                f"from {sql.read_parquet(layout.warehouse, files)} join {labels} using (sweep_id)",
+                f"from {sql.read_parts(layout.warehouse, names)} join {labels} using (sweep_id)",
                 None,
             )
         else:

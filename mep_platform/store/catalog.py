@@ -13,7 +13,7 @@ from mep_platform.schemas import parts as stored
 from mep_platform.schemas.features import feature_table, meps_table
 from mep_platform.schemas.reviews import REVIEWS
 from mep_platform.schemas.table import Table
-from mep_platform.store import alerts, codes, parts, sql
+from mep_platform.store import alerts, codes, sql
 from mep_platform.store.counted import COUNTED, HAS_MEP, RULE_REASON
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Definition, Manifest
@@ -122,10 +122,10 @@ def relations(layout: Layout, manifest: Manifest) -> Iterator[Relation]:
     """Each table of the snapshot, after those that it reads."""
 
     def source(table: Table) -> str:
-        files = [parts.path(layout, part) for part in manifest.parts(table.name)]
+        names = manifest.parts(table.name)
         # Parts that an earlier release stored lack the newer columns.
         by_name = table is stored.SWEEPS or table is stored.RECORDINGS
-        return sql.read_parquet(layout.warehouse, files, by_name=by_name) if files else no_rows(table)
+        return sql.read_parts(layout.warehouse, names, by_name=by_name) if names else no_rows(table)
 
     ignores = any(lead.ignored for _, surgery in manifest.surgeries() for lead in surgery.leads)
 

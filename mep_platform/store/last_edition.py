@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from mep_platform.schemas import core
-from mep_platform.store import catalog, database, parts, sql
+from mep_platform.store import catalog, database, sql
 from mep_platform.store.files import file_sha256
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Manifest
@@ -50,10 +50,7 @@ class LastEdition:
         return True
 
     def _share_a_sweep(self, some: Collection[str], others: Collection[str]) -> bool:
-        left, right = (
-            sql.read_parquet(self.layout.warehouse, (parts.path(self.layout, part) for part in names))
-            for names in (some, others)
-        )
+        left, right = (sql.read_parts(self.layout.warehouse, names) for names in (some, others))
         query = f"with a as (select digest from {left}), b as (select digest from {right}) "
         with sql.connect() as connection:
             try:
@@ -114,7 +111,7 @@ def _strays(manifest: Manifest) -> object:
 
 def _by_patient(manifest: Manifest) -> dict[str, list[object]]:
     """All that each patient's rows follow from."""
-    facts = defaultdict(list)
+    facts: dict[str, list[object]] = defaultdict(list)
     for center in manifest.centers:
         of_center = center.name, center.stimulation, center.blocked_because is None
         for surgery in center.surgeries:

@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from mep_platform.errors import MepError, UsageError
@@ -72,7 +73,7 @@ class Layout:
     def set_aside(self) -> Path:
         return self.warehouse / "set-aside"
 
-    @property
+    @cached_property
     def parts(self) -> Path:
         return self.warehouse / "parts"
 

@@ -135,9 +135,6 @@ class Manifest(Record):
 
     def parts(self, slot: str | None = None) -> list[str]:
         """The parts of one table, or of all."""
-        return [
-            part
-            for _, surgery in self.surgeries()
-            for key, part in surgery.parts.items()
-            if slot in (None, key, key.partition(".")[0])
-        ]
+        named = [surgery.parts for _, surgery in self.surgeries()]
+        keys = [key for key in sorted(set().union(*named)) if slot in (None, key, key.partition(".")[0])]
+        return [own[key] for own in named for key in keys if key in own]

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _NAME = "mep.duckdb"
 _STAMP = "edition.json"
-_MEMORY_LIMIT = "512MB"
+_MEMORY_LIMIT = "384MB"
 
 
 def publish(layout: Layout, snapshot: Snapshot | None = None, *, force: bool = False) -> bool:

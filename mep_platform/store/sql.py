@@ -22,7 +22,11 @@ def literal(text: str | Path) -> str:
     return "'" + str(text).replace("'", "''") + "'"
 
 
-def read_parquet(warehouse: Path, files: Iterable[Path], *, by_name: bool = False) -> str:
+def read_parts(warehouse: Path, parts: Iterable[str], *, by_name: bool = False) -> str:
+    return read_parquet(warehouse, (f"{warehouse}/parts/{part}.parquet" for part in parts), by_name=by_name)
+
+
+def read_parquet(warehouse: Path, files: Iterable[Path | str], *, by_name: bool = False) -> str:
     """A view keeps this text, so a client that mounts the warehouse elsewhere can set a variable."""
     folder = _as_exact_path(f"coalesce(getvariable('mep_warehouse'), {literal(warehouse)})")
     names = ", ".join(literal(str(file).removeprefix(f"{warehouse}/")) for file in files)
