@@ -202,7 +202,8 @@ def _inline_tables(manifest: Manifest) -> list[tuple[Table, list[dict]]]:
     ]
     sets = manifest.feature_sets.items()
     feature_sets = [
-        {"feature_set": name, **dict(d), "parameters": json.dumps(d.parameters)} for name, d in sets
+        {"feature_set": name, **dict(d), "parameters": json.dumps(d.parameters, sort_keys=True)}
+        for name, d in sets
     ]
     feature_columns = [
         {"feature_set": name, "feature": f.name, "unit": f.unit or None, "description": f.description}
