@@ -9,6 +9,7 @@ USUAL = (
     "preselection",
     "check_startup",
     "whole_runs",
+    "demo",
     "scale",
     "review_page",
 )

@@ -166,12 +166,12 @@ def setups_of(simulator: Simulator, count: int, condition: str) -> list[Leads]:
 
 def show_row(title: str, shares: dict[str, tuple[int, int]], columns: Iterable[str]) -> None:
     cells = (f"{shares[name][0]}/{shares[name][1]}" if name in shares else "-" for name in columns)
-    print(f"  {title:14}" + "".join(f"{cell:>19}" for cell in cells), flush=True)
+    print(f"  {title:14}" + "".join(f"{cell:>21}" for cell in cells), flush=True)
 
 
 def by_condition(trial: Trial, setups: Callable[[str], Iterable[Leads]]) -> bool:
     """Prints the table, and says whether each condition meets every target."""
-    print(f"  {'':14}" + "".join(f"{name:>19}" for name in COLUMNS))
+    print(f"  {'':14}" + "".join(f"{name:>21}" for name in COLUMNS))
     totals: dict[str, Any] = defaultdict(lambda: np.zeros(2, int))
     missed = []
     for condition in CONDITIONS:
@@ -229,7 +229,7 @@ def answering_every_stimulus(count: int, seed: int = SEED) -> None:
         "same-limb called ok",
     )
     columns += ("every same-limb",)
-    print(f"  {'':14}" + "".join(f"{name:>19}" for name in columns))
+    print(f"  {'':14}" + "".join(f"{name:>21}" for name in columns))
     for title, simulator in (("ours", first), ("older second", older)):
         known = learn(simulator("", f"old-{n}", TRAINING_PATIENTS) for n in range(TRAINING_CENTERS))
         setups = setups_of(simulator, count, "new")

@@ -16,6 +16,7 @@ from pathlib import Path
 import duckdb
 
 from benchmarks.processes import Cost, met, run_mep
+from benchmarks.whole_runs import one_more_surgery
 from mep_platform.simulate import demo_profiles, write_center
 from mep_platform.tasks import core_count
 
@@ -50,6 +51,10 @@ def _ingest(home: Path, times: int) -> tuple[Cost, int]:
     print("{:,} surgeries, {:,} files, {:,} sweeps, {:,} MEPs".format(*counts), f"on {core_count()} cores")
     print(
         f"  EDF to all stored features: {cost.seconds:.0f} s, peak {cost.peak_bytes / GB:.2f} GB", flush=True
+    )
+    added, imports = one_more_surgery(home)
+    print(
+        f"  one more surgery: {added:.1f} s of CPU time, {added / imports:.2f} times the imports", flush=True
     )
     return cost, counts[-1]
 

@@ -19,11 +19,13 @@ import mep_platform as mep
 from benchmarks.processes import met, run_mep, run_python
 from mep_platform.features.views import WHOLE_SIGNAL_SKIP
 from mep_platform.simulate import demo_profiles, write_center
+from mep_platform.tasks import core_count
 
 SURGERIES_PER_CENTER = 30
 STIMULI = 64
 """With six channels, of which about 72% respond, this gives about 25,000 MEPs."""
 REPEATS = 3
+SMALL_CENTERS = 12
 IMPORTS = "import dagster, polars, duckdb, numba, pandera.polars, great_expectations"
 
 
@@ -33,16 +35,26 @@ def simulate(home: Path, surgeries: int, stimuli: int = STIMULI) -> None:
         write_center(home / "centers" / profile.name, replace(profile, patients=surgeries, stimuli=stimuli))
 
 
-def one_more_surgery(home: Path, spare: Path) -> float:
-    """The median CPU time of a run without training, after one new surgery each time."""
-    profile = demo_profiles()[0]
+def one_more_surgery(home: Path) -> tuple[float, float]:
+    """The median CPU time of a run without training after one new surgery; and that of the imports."""
+    profile, spare = demo_profiles()[0], home / "spare"
     write_center(spare, replace(profile, patients=REPEATS, stimuli=STIMULI), seed=1)
-    seconds = []
+    runs, imports = [], []
     for patient in sorted(spare.glob("P*/")):
         shutil.move(patient, home / "centers" / profile.name / f"new-{patient.name}")
-        seconds.append(run_mep(home, "run", "--no-train").cpu_seconds)
+        runs.append(run_mep(home, "run", "--no-train").cpu_seconds)
+        imports.append(run_python("-c", IMPORTS).cpu_seconds)
     shutil.rmtree(spare)
-    return median(seconds)
+    return median(runs), median(imports)
+
+
+def _busy_cores(home: Path) -> float:
+    """Over a run on many centers of one surgery each."""
+    for number in range(SMALL_CENTERS):
+        profile = replace(demo_profiles()[0], name=f"c{number}", patients=1, stimuli=4 * STIMULI)
+        write_center(home / "centers" / profile.name, profile, seed=number)
+    cost = run_mep(home, "run", "--no-train")
+    return cost.cpu_seconds / cost.seconds
 
 
 def _unit(home: Path) -> float:
@@ -57,15 +69,14 @@ def _unit(home: Path) -> float:
 
 
 def main(folder: Path) -> bool:
-    simulate(folder / "warm-up", 3, stimuli=10)
-    run_mep(folder / "warm-up", "run")  # Compiling is paid once for each install.
-    home = folder / "home"
+    small, home = folder / "small", folder / "home"
+    simulate(small, SURGERIES_PER_CENTER // 10)
+    run_mep(small, "run")  # Compiling is paid once for each install.
     simulate(home, SURGERIES_PER_CENTER)
     ingest = run_mep(home, "run", "--no-train").cpu_seconds
     unit = _unit(home)
     training = run_mep(home, "run").cpu_seconds
-    added = one_more_surgery(home, folder / "spare")
-    imports = median(run_python("-c", IMPORTS).cpu_seconds for _ in range(REPEATS))
+    added, imports = one_more_surgery(home)
     ratios = (
         ("`mep run --no-train`", ingest / unit, "units", 3),
         ("training, scoring, audit and report", training / unit, "units", 6),
@@ -74,6 +85,10 @@ def main(folder: Path) -> bool:
     results = [
         met(what, f"{ratio:.2f} {of}", f"at most {most}", ratio <= most) for what, ratio, of, most in ratios
     ]
+    added_to_small, imports_then = one_more_surgery(small)
+    print(f"  one more surgery, in a workspace a tenth as large: {added_to_small / imports_then:.2f} times")
+    busy = _busy_cores(folder / "many")
+    print(f"  {SMALL_CENTERS} centers of one surgery keep {busy:.2f} of {core_count()} cores busy")
     return all(results)
 
 
