@@ -50,9 +50,8 @@ class _Launcher:
 
     @cached_property
     def _ongoing(self) -> Run:
-        return replace(
-            self.run, runner=self.stack.enter_context(runner_for(self.run.settings, self.scheduler))
-        )
+        runner = self.stack.enter_context(runner_for(self.run.settings, self.scheduler))
+        return replace(self.run, runner=runner)
 
     @cached_property
     def _session(self) -> "tuple[dg.Definitions, dg.DagsterInstance]":

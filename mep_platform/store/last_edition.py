@@ -34,7 +34,8 @@ class LastEdition:
     def reusable_patients(self, manifest: Manifest) -> set[str]:
         """Those whose rows stay just as they are; none if starting afresh would be as quick."""
         kept = self.unchanged_patients(manifest)
-        if 2 * len(kept) <= len(_by_patient(self.manifest)) or _strays(self.manifest) != _strays(manifest):
+        most = max(len(_by_patient(each)) for each in (self.manifest, manifest))
+        if 2 * len(kept) <= most or _strays(self.manifest) != _strays(manifest):
             return set()
         staying = of_patients(manifest, kept).parts("sweeps")
         changing = {*self.manifest.parts("sweeps"), *manifest.parts("sweeps")} - set(staying)
@@ -51,12 +52,10 @@ class LastEdition:
 
     def _share_a_sweep(self, some: Collection[str], others: Collection[str]) -> bool:
         left, right = (sql.read_parts(self.layout.warehouse, names) for names in (some, others))
-        query = f"with a as (select digest from {left}), b as (select digest from {right}) "
+        query = f"select 1 from {left} as a semi join {right} as b on a.digest = b.digest limit 1"
         with sql.connect() as connection:
             try:
-                return bool(
-                    connection.execute(f"{query} from a semi join b using (digest) limit 1").fetchall()
-                )
+                return connection.execute(query).fetchone() is not None
             except duckdb.Error:  # A part of the last snapshot is lost, so nothing can be ruled out.
                 return True
 
@@ -79,9 +78,8 @@ def carry_over(
     large = [r.table for r in catalog.relations(last.layout, manifest) if r.is_by_patient]
     names = {table.name for table in large}
     staying = names | {table.name for table in catalog.wide_tables(manifest)}
-    for name, kind in connection.execute(
-        "select table_name, table_type from information_schema.tables"
-    ).fetchall():
+    listed = connection.execute("select table_name, table_type from information_schema.tables").fetchall()
+    for name, kind in listed:
         if name not in staying:
             connection.execute(f"drop {'view' if kind == 'VIEW' else 'table'} {sql.identifier(name)}")
 
