@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mep_platform.learning.recipe import Recipe
     from mep_platform.workspace import Workspace
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Annotation",
     "Card",

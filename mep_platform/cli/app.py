@@ -62,7 +62,13 @@ _PANELS: dict[str, dict[str, typer.Typer | Callable[..., None]]] = {
         "study": study.study,
         "quiz": quiz.app,
     },
-    "Look after it": {"verify": upkeep.verify, "clean": upkeep.clean, "forget": forget.forget},
+    "Look after it": {
+        "verify": upkeep.verify,
+        "clean": upkeep.clean,
+        "forget": forget.forget,
+        "readmit": forget.readmit,
+        "include": forget.include,
+    },
 }
 
 for panel, commands in _PANELS.items():

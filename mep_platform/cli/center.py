@@ -229,6 +229,7 @@ def _summary(found: Preview, settings: CenterSettings) -> dict[str, Any]:
 
 
 def _print_preview(found: Preview, settings: CenterSettings) -> None:
+    from mep_platform.ingest.sources import ARCHIVE_ADVICE
     from mep_platform.ingest.template import describe_lead
 
     files = found.surgeries.total() + len(found.without_patient)
@@ -244,7 +245,8 @@ def _print_preview(found: Preview, settings: CenterSettings) -> None:
     )
     if found.without_patient:
         _print_some("Files whose path names no patient", ("file",), [(f,) for f in found.without_patient])
-        out.print('They are left out. Move them, or set path_pattern, as in "{patient}_{surgery}.edf".\n')
+        advice = 'Move them, or set path_pattern, as in "{patient}_{surgery}.edf".'
+        out.print(f"They are left out. {ARCHIVE_ADVICE if found.has_unclear_archives else advice}\n")
     if found.opened < files:
         out.print(f"What follows is from a sample of {found.opened} files.")
     if found.text:
@@ -283,7 +285,7 @@ def _listed(workspace: Layout, name: str) -> dict[str, Any]:
     from mep_platform.ingest.cases.unread_sheets import unread_sheet
     from mep_platform.ingest.readers import all_readers, plugin_readers, sort_files
     from mep_platform.ingest.settings import check_center_name, load_center_settings
-    from mep_platform.ingest.sources import locate
+    from mep_platform.ingest.sources import SourcePaths
     from mep_platform.pipeline.ingest.source_listing import source_files
     from mep_platform.store import withdrawals
 
@@ -299,7 +301,8 @@ def _listed(workspace: Layout, name: str) -> dict[str, Any]:
         row |= {"simulated": settings.simulated, "source": str(settings.root(folder))}
         readers = all_readers(plugin_readers(workspace.root), settings)
         exports = sort_files(source_files(settings.root(folder), []), readers).exports
-        origins = filter(None, (locate(export.relative, settings.path_pattern) for export in exports))
+        relatives = [export.relative for export in exports]
+        origins = filter(None, map(SourcePaths(relatives, settings.path_pattern).locate, relatives))
         surgeries = {(origin.patient, origin.surgery) for origin in origins}
         patients = {patient for patient, _ in surgeries}
         row |= {"patients": len(patients), "surgeries": len(surgeries), "files": len(exports)}

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from mep_platform.cli.common import Home, Json, SnapshotRef, out, print_json
+from mep_platform.cli.common import Home, Json, SnapshotRef, err, out, print_json
 from mep_platform.errors import UsageError
 from mep_platform.store.layout import Layout
 
@@ -56,13 +56,14 @@ def export(
         if given := [name for name, chosen in choices.items() if chosen]:
             raise UsageError(
                 f"leave out --{given[0]}: BIDS holds all of a center's sweeps as they are now, "
-                "and whatever it lacks counts as withdrawn where it is pooled"
+                "and whatever it lacks is excluded where it is pooled"
             )
         _export_bids(layout, path, _split(center or ()), as_json)
         return
 
     from mep_platform.datasets.export.tables import write_csv, write_parquet
     from mep_platform.datasets.tables import known_names, select
+    from mep_platform.pipeline import sending
 
     selection = select(
         layout,
@@ -73,11 +74,15 @@ def export(
         stimulation=stimulation and _split(stimulation),
         rule=None if rule == "none" else rule,
     )
+    centers = sorted(selection.sweeps["center"].unique())
     if kind is ExportFormat.edf:
         from mep_platform.datasets.export.edf import write_edf_folder
 
+        selection, withheld_from = sending.for_another_site(selection, centers)
         write_edf_folder(selection, path)
+        _warn_of_withheld(withheld_from)
     else:
+        sending.require_exclusions_applied(selection, centers)
         known = selection.snapshot.manifest.feature_sets
         names = known_names("feature set", _split(features or ["clinical"]), known)
         write = write_csv if kind is ExportFormat.csv else write_parquet
@@ -102,7 +107,9 @@ def export(
 def _export_bids(layout: Layout, path: Path, centers: list[str], as_json: bool) -> None:
     from mep_platform.pipeline.bids_export import export_center
 
-    selection, center, changes = export_center(layout, centers, path)
+    exported = export_center(layout, centers, path)
+    selection, center, changes = exported.selection, exported.center, exported.changes
+    _warn_of_withheld(exported.withheld_from)
     sweeps, snapshot_id = len(selection.sweeps), selection.snapshot.id
     if as_json:
         origin = {"path": path, "format": ExportFormat.bids, "snapshot_id": snapshot_id}
@@ -110,11 +117,20 @@ def _export_bids(layout: Layout, path: Path, centers: list[str], as_json: bool) 
         return
     remark = " The data are simulated." if center.simulated else ""
     out.print(f"{path} now holds the center {center.name} as of snapshot {snapshot_id}.{remark}")
-    out.print(f"Sweeps: {sweeps:,}. Patients: {changes.patients:,}; withdrawn: {changes.patients_removed:,}.")
+    out.print(f"Sweeps: {sweeps:,}. Patients: {changes.patients:,}; removed: {changes.patients_removed:,}.")
     out.print(
         f"Files written: {changes.files_written:,}; unchanged: {changes.files_unchanged:,}; "
         f"removed: {changes.files_removed:,}."
     )
+
+
+def _warn_of_withheld(surgery_ids: list[str]) -> None:
+    if surgery_ids:
+        err.print(
+            f"Copies of an excluded surgery's recordings were left out of {', '.join(surgery_ids)}. If they "
+            "are that patient's own, give the surgery a row in the case sheet, and delete the misfiled files.",
+            style="yellow",
+        )
 
 
 def _split(options: Iterable[str]) -> list[str]:

@@ -24,19 +24,21 @@ class Contents:
     findings: list["Located"] = field(default_factory=list)
     kept_out: dict[str, str] = field(default_factory=dict)
     without_folder: list[str] = field(default_factory=list)
+    barred_centers: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, layout: Layout) -> "Contents":
         from mep_platform.pipeline.status import center_counts, located_findings
-        from mep_platform.store import queries, snapshots
+        from mep_platform.store import queries, snapshots, withdrawals
 
         if (snapshot := snapshots.current(layout)) is None:
             return cls()
         kept_out = {c.name: c.blocked_because for c in snapshot.manifest.centers if c.blocked_because}
         without_folder = sorted({c.name for c in snapshot.manifest.centers} - set(layout.center_names()))
+        barred = [name for name in layout.center_names() if withdrawals.load(layout).has("center", name)]
         with queries.connect(layout, snapshot) as connection:
             findings = located_findings(layout, connection)
-            return cls(center_counts(connection), findings, kept_out, without_folder)
+            return cls(center_counts(connection), findings, kept_out, without_folder, barred)
 
     def print(self, title: str, *, every_finding: bool = False) -> None:
         rows = [
@@ -63,6 +65,8 @@ class Contents:
                 out.print(f"  … and {len(findings) - len(shown)} more: `mep status --findings` lists them.")
         for center, reason in self.kept_out.items():
             out.print(f"{center} is kept out of training. {reason}", style="red")
+        for center in self.barred_centers:
+            out.print(f"centers/{center} was forgotten, and none of its files is read.", style="yellow")
         for center in self.without_folder:
             out.print(
                 f"centers/{center}/center.toml is gone, and its data stay. If the folder was renamed, rename "

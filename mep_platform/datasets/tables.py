@@ -14,7 +14,7 @@ from mep_platform.muscles import MUSCLES, SIDES, STIMULATIONS
 from mep_platform.schemas import core
 from mep_platform.schemas.features import feature_table
 from mep_platform.schemas.table import Table
-from mep_platform.store import catalog, parts, snapshots, sql
+from mep_platform.store import catalog, parts, snapshots, sql, withdrawals
 from mep_platform.store.counted import COUNTED, HAS_MEP
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Manifest
@@ -152,6 +152,7 @@ def select(
 
     Without a rule, sweeps without a response stay too, and `has_mep` gives the default rule's verdict.
     """
+    withdrawals.require_forgetting_done(layout)
     chosen = snapshots.resolve(layout, snapshot)
     manifest = chosen.manifest
     filters: dict[str, tuple[Names | None, Collection[str]]] = {

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from mep_platform.formats import limits
+from mep_platform.formats.archive_names import member_names
 from mep_platform.formats.codes import ARCHIVE_UNREADABLE, EdfError
-from mep_platform.text_files import decode_text
 
 # zipfile unpacks the other methods without a bound on what one call allocates.
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-_ENCRYPTED, _UTF8_NAME = 0x1, 0x800
+_ENCRYPTED = 0x1
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, NotImplementedError, UnicodeError)
 
@@ -47,18 +47,14 @@ def members(path: Path, size: int, mtime_ns: int) -> dict[str, zipfile.ZipInfo]:
     if any(not 0 <= member.header_offset < size for member in files):
         raise _damaged()
     named: dict[str, zipfile.ZipInfo] = {}
-    for number, member in enumerate(files):
-        name = _path_of(member)
+    for number, (member, written) in enumerate(zip(files, member_names(files), strict=True)):
+        name = _safe_path(written)
         stem, dot, suffix = name.rpartition(".")
         named[f"{stem} #{number}{dot}{suffix}" if name in named else name] = member
     return named
 
 
-def _path_of(member: zipfile.ZipInfo) -> str:
-    name = member.filename
-    if not (member.flag_bits & _UTF8_NAME or name.isascii()):
-        # Without the flag, macOS writes UTF-8 and Windows its own code page.
-        name = decode_text(name.encode("cp437", "replace"))
+def _safe_path(name: str) -> str:
     folders = name.replace("\\", "/").replace("!/", "/").split("/")
     return "/".join(folder for folder in folders if folder not in ("", ".", "..")) or "unnamed"
 

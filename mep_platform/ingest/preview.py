@@ -11,21 +11,14 @@ from typing import Any
 from mep_platform.findings import Finding
 from mep_platform.formats.edf import EdfError
 from mep_platform.formats.text.reader import TextReader
+from mep_platform.ingest.archive_paths import PATIENT_NAME, SURGERY_NAME, WRAPPER_NAME
 from mep_platform.ingest.cutting.stimuli import NoSweeps
 from mep_platform.ingest.cutting.wordings import WordingCount, add_up
 from mep_platform.ingest.labels import Lead
 from mep_platform.ingest.readers import Export
 from mep_platform.ingest.reading import read_file
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.ingest.sources import (
-    DEFAULT_PATH_PATTERN,
-    PATIENT_NAME,
-    SURGERY_NAME,
-    WRAPPER_NAME,
-    locate,
-    path_names,
-    readable_path,
-)
+from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, SourcePaths, readable_path
 from mep_platform.ingest.stimulation import stimulation_in
 
 MOST_FILES_OPENED = 500
@@ -43,6 +36,7 @@ class Preview:
     surgeries: Counter[tuple[str, str]] = field(default_factory=Counter)
     """The number of files of each patient and surgery."""
     without_patient: list[str] = field(default_factory=list)
+    has_unclear_archives: bool = False
     passed_over: list[str] = field(default_factory=list)
     text: dict[str, Any] = field(default_factory=dict)
     """The keys of `[text]`, as they are worked out for the first text export."""
@@ -59,19 +53,20 @@ class Preview:
 
 def preview(exports: Sequence[Export], settings: CenterSettings) -> Preview:
     """Place every file by its path, and read the headers of a seeded sample."""
-    found = Preview()
+    found, paths = Preview(), SourcePaths((export.relative for export in exports), settings.path_pattern)
     for export in exports:
-        if origin := locate(export.relative, settings.path_pattern):
+        if origin := paths.locate(export.relative):
             found.surgeries[origin.patient, origin.surgery] += 1
         else:
             found.without_patient.append(readable_path(export.relative))
+            found.has_unclear_archives |= paths.has_two_readings(export.relative)
     found.opened = min(len(exports), MOST_FILES_OPENED)
     # With one file per channel, every nth file could be the same channel each time.
     for export in sorted(Random(0).sample(exports, found.opened), key=lambda export: export.relative):
         try:
             if isinstance(export.reader, TextReader) and not found.text:
                 found.text = export.reader.guess(export.file)
-            with read_file(export, settings, locate(export.relative, settings.path_pattern)) as file:
+            with read_file(export, settings, paths.locate(export.relative)) as file:
                 leads = {
                     lead.label: Lead(lead.muscle, lead.side, lead.ignored) for lead in file.leads.values()
                 }
@@ -93,7 +88,8 @@ def guess_path_pattern(relatives: Sequence[str]) -> str:
 
     A wrong guess would split one patient into several, so only unmistakable names count.
     """
-    paths = [path_names(relative) for relative in relatives]
+    source = SourcePaths(relatives)
+    paths = [source.names(relative) or source.names(relative, "**/{patient}") or [] for relative in relatives]
     levels: list[str] = []
     while paths and _starts_above_the_patients(paths):
         levels.append("*")

@@ -14,7 +14,7 @@ from mep_platform.errors import UsageError
 from mep_platform.formats.text.settings import RegularExpression, TextSettings
 from mep_platform.ingest.cutting.settings import DEFAULT_STIMULUS_PATTERN, CutSettings
 from mep_platform.ingest.labels import Lead, label_key, map_label, parse_lead
-from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, compile_path_pattern
+from mep_platform.ingest.sources import DEFAULT_PATH_PATTERN, compile_path_pattern, split_path_pattern
 from mep_platform.ingest.stimulation import stimulation_in
 from mep_platform.ingest.units import voltage_unit
 from mep_platform.settings_file import load_settings
@@ -131,6 +131,14 @@ class CenterSettings(_Table):
     unit: str | None = Field(None, description="The unit (uV, mV or V) of channels whose header gives none.")
     invert: bool = Field(False, description="Flip the polarity of every sweep.")
     simulated: bool = Field(False, description="Carried into every model and report that uses the center.")
+    sender: str | None = Field(
+        None,
+        pattern=r"^[0-9a-f]{16}$",
+        description="Whose BIDS exports to take. Default: the sender of the first one that was read.",
+    )
+    excluded_without_recordings: tuple[str, ...] = Field(
+        (), repr=False, description="Patients whom the case sheet excludes, and who have no recording here."
+    )
     hemispheres: dict[Annotated[str, Field(pattern=r"[^\W_]")], Literal["left", "right"]] = Field(
         {}, description="A center's own words in marks, and the hemisphere that each puts under the anode."
     )
@@ -213,7 +221,8 @@ class CenterSettings(_Table):
     @field_validator("path_pattern")
     @classmethod
     def _is_a_path_pattern(cls, pattern: str) -> str:
-        compile_path_pattern(pattern)
+        for alternative in split_path_pattern(pattern):
+            compile_path_pattern(alternative)
         return pattern
 
     @field_validator("layout", "electrode_order", "side_in_marks", mode="before")

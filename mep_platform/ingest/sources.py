@@ -4,30 +4,38 @@ import os
 import re
 import unicodedata
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from mep_platform.formats.files import IN_ARCHIVE, InputFile
+from mep_platform.ingest.archive_paths import (
+    COPY_SUFFIX,
+    SURGERY_NAME,
+    WRAPPER_NAME,
+    Archives,
+    PackedPath,
+    is_named,
+    without_monitor_folder,
+)
 from mep_platform.ingest.stimulation import stimulation_in
 from mep_platform.text_files import decode_text
 
 DEFAULT_PATH_PATTERN = "{patient}/{surgery}"
-
-PATIENT_NAME = r"(?:p|pt|pat|patient|paziente|s|sub|subj|subject|id|case|fall)[- ]?\d+"
-SURGERY_NAME = r"(?:op|surgery|operation|intervento|ses|session)[- ]?\d+"
-WRAPPER_NAME = (
-    r"(?:(?:edf|bdf|meps?|ionm|iom|raw|exports?|data|daten|dati|recordings|patients?|patienten"
-    r"|archive?)[-_ ]?)+"
+ANOTHER_PATTERN = "|"
+"""Stands between the patterns of a source that is arranged in several ways. The first that fits counts."""
+ARCHIVE_ADVICE = (
+    'If each archive is one patient, set `path_pattern` to "{patient}.zip/{surgery}"; if it holds patients, '
+    'to "*.zip/{patient}/{surgery}". Put `*/` for each folder in between, and add " | {patient}/{surgery}" '
+    "for files outside archives. Unpack a second download, whose name ends in (2), into its patient's folder."
 )
-"""Names of folders and files that are plainly a patient's, a surgery's, or neither."""
 
 _ENDING = re.compile(r"\.(?:edf|bdf|rec|json|csv|tsv|txt)$", re.IGNORECASE)
 _PLACEHOLDERS = ("patient", "surgery", "stimulation")
 _MAX_WILDCARDS = 8
 # Our own export names its patients, whatever folder or archive it arrives in.
-_SENT_AS_BIDS = re.compile(r"(?<![^/])sub-p[0-9a-f]{14}/ses-s[0-9a-f]{14}/emg/[^/]+$")
+SENT_AS_BIDS = re.compile(r"(?<![^/])sub-p[0-9a-f]{14}/ses-s[0-9a-f]{14}/emg/[^/]+$")
 # File servers keep deleted files and old copies in these.
 _SYSTEM_FOLDERS = frozenset(
     {"__macosx", "$recycle.bin", "#recycle", "@recycle", "#snapshot", "~snapshot", "@eadir", "lost+found"}
@@ -105,10 +113,58 @@ def list_files(
     return sorted(files, key=lambda file: file.relative)
 
 
+class SourcePaths:
+    """Whose each of a source's recordings is. It takes them all, since an archive is judged as a whole."""
+
+    def __init__(self, relatives: Iterable[str], path_pattern: str = DEFAULT_PATH_PATTERN) -> None:
+        self._patterns = split_path_pattern(path_pattern)
+        self._archives = Archives(readable_path(path) for path in relatives if IN_ARCHIVE in path)
+
+    def locate(self, relative: str) -> Origin | None:
+        """None if the path fits no pattern, or has two readings."""
+        return self._read(relative)[0]
+
+    def has_two_readings(self, relative: str) -> bool:
+        return self._read(relative)[1]
+
+    def names(self, relative: str, pattern: str = DEFAULT_PATH_PATTERN) -> list[str] | None:
+        """The folders and the file that `pattern` is matched against. None if there are two readings."""
+        if sent := SENT_AS_BIDS.search(relative):
+            return sent[0].split("/")
+        path = readable_path(relative)
+        if (packed := PackedPath.of(path)) is None:
+            return path.split("/")
+        if ".zip" in pattern.lower():
+            return [*packed.above, f"{packed.folder_name}.zip", *packed.folders, packed.file]
+        level = _patient_level(pattern)
+        if level is None and not packed.above and self._archives.holds_patients_at_its_top(packed):
+            return [*packed.folders, packed.file]
+        if level is None or len(packed.above) < level:
+            return packed.as_folders()
+        if len(packed.above) > level:
+            return without_monitor_folder(packed.as_folders(), level + 1)
+        names = self._archives.from_the_patient_on(packed)
+        return names and without_monitor_folder([*packed.above, *names], level + 1)
+
+    def _read(self, relative: str) -> tuple[Origin | None, bool]:
+        is_unclear = False
+        for pattern in self._patterns:
+            names = self.names(relative, pattern)
+            origin = _matched(names, pattern) if names else None
+            if origin and not (IN_ARCHIVE in relative and _is_no_patient(origin.patient, relative)):
+                return origin, False
+            is_unclear |= bool(origin) or not names
+        return None, is_unclear
+
+
 def locate(relative: str, path_pattern: str = DEFAULT_PATH_PATTERN) -> Origin | None:
-    """Whose file this is, or None if the path does not fit the pattern."""
-    *folders, file = path_names(relative)
-    match = compile_path_pattern(path_pattern).match("/".join([*folders, file.rpartition(".")[0] or file]))
+    """Whose file this is, by its own path alone."""
+    return SourcePaths([relative], path_pattern).locate(relative)
+
+
+def _matched(names: list[str], pattern: str) -> Origin | None:
+    *folders, file = names
+    match = compile_path_pattern(pattern).match("/".join([*folders, file.rpartition(".")[0] or file]))
     if match is None:
         return None
     named = match.groupdict("")
@@ -116,27 +172,19 @@ def locate(relative: str, path_pattern: str = DEFAULT_PATH_PATTERN) -> Origin | 
     return Origin(named["patient"], named.get("surgery", ""), stimulation)
 
 
-def path_names(relative: str) -> list[str]:
-    """The folders and the file. An archive counts as a folder, unless it only wraps its content."""
-    if sent := _SENT_AS_BIDS.search(relative):
-        return sent[0].split("/")
-    archive, packed, inside = readable_path(relative).rpartition(IN_ARCHIVE)
-    if not (packed and archive.lower().endswith(".zip")):
-        return readable_path(relative).split("/")
-    *above, name = archive[: -len(".zip")].split("/")
-    *folders, file = inside.split("/")
+def _is_no_patient(name: str, relative: str) -> bool:
+    """Whether an archive's reading has led to a name such as `op1`, `Export` or that of a second download."""
+    is_second_download = COPY_SUFFIX.search(name) and f"{name}.zip".lower() in readable_path(relative).lower()
+    return bool(is_second_download) or is_named(f"{SURGERY_NAME}|{WRAPPER_NAME}", name)
 
-    def is_a(kind: str, names: Sequence[str]) -> bool:
-        return any(re.fullmatch(kind, name, re.IGNORECASE) for name in names)
 
-    # `S1` may be a subject or a surgery.
-    holds_patients = is_a(rf"(?!s\W?\d){PATIENT_NAME}", folders[:1]) or is_a(SURGERY_NAME, folders[1:2])
-    wraps = (
-        folders[:1] == [name]
-        or is_a(WRAPPER_NAME, [name])
-        or (not above and holds_patients and not is_a(PATIENT_NAME, [name]))
+@lru_cache(maxsize=256)
+def _patient_level(pattern: str) -> int | None:
+    """How many folders lie above the patient's, if the pattern says nothing else of the arrangement."""
+    plain = re.fullmatch(
+        r"((?:[^/{]+/)*)\{patient\}(?:/\{surgery\}|/\{stimulation\})*", "/".join(_levels(pattern))
     )
-    return [*above, *([] if wraps else [name]), *folders, file]
+    return plain[1].count("/") if plain and "**" not in plain[1] else None
 
 
 def stimulation_in_path(names: Sequence[str]) -> str | None:
@@ -152,12 +200,20 @@ def readable_path(relative: str) -> str:
     return unicodedata.normalize("NFC", "/".join(names))
 
 
+def split_path_pattern(path_pattern: str) -> list[str]:
+    return [pattern.strip() for pattern in path_pattern.split(ANOTHER_PATTERN)]
+
+
+def _levels(pattern: str) -> list[str]:
+    return [level for level in pattern.replace("\\", "/").split("/") if level not in ("", ".")]
+
+
 @lru_cache(maxsize=256)
 def compile_path_pattern(path_pattern: str) -> re.Pattern[str]:
     """The pattern as a regular expression for a path without its extension. Raises ValueError."""
     pattern = unicodedata.normalize("NFC", path_pattern).replace("\\", "/")
     _check_placeholders(pattern)
-    *levels, last = [level for level in pattern.split("/") if level not in ("", ".")]
+    *levels, last = _levels(pattern)
     if _ENDING.search(last):
         ending = f"(?:[^/]+/)*{_level(_ENDING.sub('', last))}$"
     elif last in ("{surgery}", "{stimulation}"):

@@ -13,6 +13,7 @@ _EXAMPLES = {
     "unit": "uV",
     "trigger_channel": "Trigger",
     "side_in_marks": "hemisphere",
+    "sender": "0123456789abcdef",
 }
 _TABLES = ("text", "hemispheres", "labels", "corrections")
 _CORRECTION = {"surgery": "P007/op1", "channel": "TA li", "muscle": "TA right"}

@@ -9,7 +9,7 @@ from mep_platform.pipeline.part_names import FEATURE_SETTINGS, with_all_parts, w
 from mep_platform.pipeline.report import report_path
 from mep_platform.pipeline.run import Run
 from mep_platform.pipeline.snapshot import draft, is_drafted_by
-from mep_platform.store import parts, publishing, snapshots, staging
+from mep_platform.store import parts, publishing, snapshots, staging, withdrawals
 from mep_platform.store.staging import Staged
 
 # These problems can go away without any file's size or date changing.
@@ -61,6 +61,8 @@ def center_reasons(run: Run, seen: SourceListing) -> list[str]:
 
 
 def snapshot_reason(run: Run) -> str | None:
+    if withdrawals.is_forgetting(run.layout):
+        return withdrawals.UNFINISHED_FORGETTING
     snapshot = snapshots.current(run.layout)
     if snapshot is None:
         return "there is no snapshot yet" if staging.load_all(run.layout) else None

@@ -21,8 +21,10 @@ def without_identifiers(layout: Layout, center: str, surgery: Surgery, comment: 
         words.update(ledger.identifiers.get(surgery.patient_id, ()))
         lookup = find_center(layout, [], center)
         files = (path for path, file in ledger.files.items() if file.surgery_id == surgery.surgery_id)
-        if (relative := next(files, None)) and (origin := locate(relative, lookup.settings.path_pattern)):
-            words |= {origin.patient, origin.surgery}
+        words.update(private.load_folders(layout, center).get(surgery.surgery_id, ()))
+        if relative := next(files, None):
+            if origin := locate(relative, lookup.settings.path_pattern):  # Format 2 kept no folders.
+                words |= {origin.patient, origin.surgery}
             file_or_archive = lookup.settings.root(folder) / relative.partition("!/")[0]
             for export in lookup.files([file_or_archive]).exports:
                 if relative.endswith(export.relative):

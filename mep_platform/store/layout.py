@@ -9,8 +9,9 @@ from pathlib import Path
 from mep_platform.errors import MepError, UsageError
 from mep_platform.store.files import read_json, write_json
 
-FORMAT = 2
-"""Format 2 added fields to manifests and cards, and tables. A file of format 1 is read as it stands."""
+FORMAT = 3
+"""Format 2 added fields to manifests and cards, and tables. Format 3 added what a center remembers, such as
+exclusions, and the hashes of forgotten sweeps. The files of earlier formats are read as they stand."""
 
 
 @dataclass(frozen=True)

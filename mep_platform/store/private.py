@@ -78,5 +78,21 @@ def save_ledger(layout: Layout, center: str, ledger: Ledger) -> None:
     write_json(file, ledger.model_dump(), private=True)
 
 
-def remove_ledger(layout: Layout, center: str) -> None:
+def _folders_file(layout: Layout, center: str) -> Path:
+    return layout.private / "folders" / f"{center}.json"
+
+
+def load_folders(layout: Layout, center: str) -> dict[str, tuple[str, str]]:
+    """By surgery id, the patient's and the surgery's names in the paths. They outlast the files."""
+    return {key: (names[0], names[1]) for key, names in read_json(_folders_file(layout, center), {}).items()}
+
+
+def save_folders(layout: Layout, center: str, folders: dict[str, tuple[str, str]]) -> None:
+    file = _folders_file(layout, center)
+    file.parent.mkdir(mode=0o700, exist_ok=True)
+    write_json(file, folders, private=True)
+
+
+def remove_center(layout: Layout, center: str) -> None:
     _ledger_file(layout, center).unlink(missing_ok=True)
+    _folders_file(layout, center).unlink(missing_ok=True)

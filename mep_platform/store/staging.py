@@ -1,4 +1,4 @@
-"""Each center's latest ingest, waiting to enter a snapshot."""
+"""Each center's latest ingest, waiting to enter a snapshot, and what the next ingest must remember."""
 
 from pathlib import Path
 
@@ -6,6 +6,45 @@ from mep_platform.findings import Finding
 from mep_platform.store.files import read_json, write_json
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Record
+
+UNKNOWN = "unknown"
+"""Stands for what formats 1 and 2 did not keep."""
+
+
+class Exclusion(Record):
+    """Why a patient or a surgery is kept out. It stands until a case sheet or the steward says otherwise."""
+
+    grounds: tuple[str, ...]
+    """Of `ingest.cases.exclusions.Ground`; or `UNKNOWN`."""
+    moved_under_sheet: str | None = None
+    """The digest of the case sheet under which it followed its recordings here. That sheet cannot lift it."""
+
+
+class EarlierSurgery(Record):
+    """A surgery whose recordings have all moved to other ids."""
+
+    patient_id: str
+    moved_to: tuple[str, ...]
+
+
+class Remembered(Record):
+    """What stays true of a center although its source and its case sheet may no longer show it."""
+
+    exclusions: dict[str, Exclusion] = {}  # noqa: RUF012
+    """By surgery id; and by patient id, for their surgeries to come."""
+    unmatched_exclusions: tuple[str, ...] = ()
+    """The ids that excluded patients without a folder would have."""
+    case_sheet: str | None = None
+    """The digest of the sheet that was last read. None if format 1 or 2 read it."""
+    earlier_surgeries: dict[str, EarlierSurgery] = {}  # noqa: RUF012
+    forgotten: tuple[str, ...] = ()
+    """For exports to state: `exchange.token` of each id that a forgotten patient had."""
+    sender: str | None = None
+    """Whose BIDS exports the center takes."""
+    not_sent: dict[str, str] = {}  # noqa: RUF012
+    """The stored surgeries that the sender's latest export lacks, each with an `exchange.Absence`."""
+    moved_steps: dict[str, tuple[str, str]] = {}  # noqa: RUF012
+    """Review steps that have moved to this patient and surgery, until reviews.jsonl says so itself."""
 
 
 class Staged(Record):
@@ -16,6 +55,9 @@ class Staged(Record):
     notices: tuple[Finding, ...] = ()
     """Findings about the present state of the source. They are no part of any snapshot."""
     failed: bool = False
+    barred: tuple[str, ...] = ()
+    """The source keys of the files that `mep forget` keeps out."""
+    remembered: Remembered = Remembered()
 
 
 def _file(layout: Layout, name: str) -> Path:

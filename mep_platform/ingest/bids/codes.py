@@ -29,9 +29,36 @@ OTHER_DATA = Code(
 PATIENT_WITHDRAWN = Code(
     "patient-withdrawn",
     "warning",
-    "The hospital's latest export no longer lists a stored patient or surgery: it was forgotten or excluded "
-    "there. It is excluded here too, but is still stored, and earlier snapshots and models still hold it.",
-    "Erase the patient with `mep forget`. A later export that lists them again ends the exclusion.",
+    "The hospital's export states that a stored patient was forgotten there, or has withdrawn consent. They "
+    "are excluded here, but are still stored, and earlier snapshots and models still hold them.",
+    "Erase the patient with `mep forget`.",
+)
+SURGERY_EXCLUDED = Code(
+    "excluded-by-sender",
+    "warning",
+    "The hospital's export states that a stored surgery is excluded there. It is excluded here too.",
+    "Nothing. A later export that lists it again ends the exclusion.",
+)
+SURGERY_NOT_SENT = Code(
+    "surgery-not-sent",
+    "warning",
+    "The hospital's export lacks a stored surgery, and gives no reason. It is excluded until it comes again.",
+    "Ask the hospital. Its files may be unreadable there; and exports of release 0.2 never give a reason.",
+)
+OTHER_SENDER = Code(
+    "bids-other-sender",
+    "error",
+    "The export is from another workspace or center than this center's data. The center stays as it was.",
+    "Put the right export back. If the hospital has a new pseudonym key, set `sender` as the message says.",
 )
 
-CODES = (SIDECAR_UNREADABLE, EVENTS_UNTIMED, CHANNEL_BAD, OTHER_DATA, PATIENT_WITHDRAWN)
+CODES = (
+    SIDECAR_UNREADABLE,
+    EVENTS_UNTIMED,
+    CHANNEL_BAD,
+    OTHER_DATA,
+    PATIENT_WITHDRAWN,
+    SURGERY_EXCLUDED,
+    SURGERY_NOT_SENT,
+    OTHER_SENDER,
+)

@@ -108,12 +108,19 @@ class DataSet:
             sent[participant] = {surgery.session_id: surgery for surgery in surgeries} or None
         return sent
 
-    def has_withdrawn(self, participant: str, session: str) -> bool:
-        """Whether this is our export, and it no longer lists that surgery."""
+    def lacks(self, participant: str, session: str) -> bool:
+        """Whether this is our export, and it does not list that surgery."""
         if self.sender is None:
             return False
         surgeries = self.sent.get(participant, {})
         return surgeries is not None and session not in surgeries
+
+    def mentions(self, participant: str, session: str) -> bool:
+        """Whether this is our export, and it lists that patient or says why it does not."""
+        if self.sender is None:
+            return False
+        has_reason = self.sender.absence(participant, session) != "unstated"
+        return participant in self.sent or has_reason or exchange.token(session) in self.sender.moved
 
     def has_replaced(self, relative: str) -> bool:
         """Whether this is a run that an earlier export had, and whose sweeps this one puts elsewhere."""
@@ -129,7 +136,7 @@ class DataSet:
 
     def has_dropped(self, relative: str) -> bool:
         """Copying an export over an earlier one leaves such recordings behind."""
-        return self.has_replaced(relative) or self.has_withdrawn(*session_of(relative))
+        return self.has_replaced(relative) or self.lacks(*session_of(relative))
 
     def other_data(self) -> list[InputFile]:
         """Other kinds of recording, source data and derivatives."""

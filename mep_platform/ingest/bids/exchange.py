@@ -3,8 +3,9 @@
 They hold only numbers and codes, so no free text can leave a hospital, or enter a pool, through them.
 """
 
+import hashlib
 from collections.abc import Iterable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
@@ -17,6 +18,15 @@ KEY = "MepPlatform"
 """In dataset_description.json, the key of `Sender`."""
 FORMAT = 1
 OLDEST_YEARS = 89
+
+Absence: TypeAlias = Literal["withdrawn", "excluded", "unstated"]
+"""Why an export lacks a surgery."""
+
+
+def token(pseudonym: str) -> str:
+    """Stands for a patient or a surgery that is not sent. Only who has the pseudonym can recognise it."""
+    bare = pseudonym.removeprefix("sub-").removeprefix("ses-")
+    return hashlib.sha256(f"not sent: {bare}".encode()).hexdigest()[:16]
 
 
 def _coded(description: str, codes: tuple[str, ...]) -> Any:
@@ -33,10 +43,23 @@ class _Model(BaseModel):
 
 class Sender(_Model):
     format: int
-    source: str
+    source: str = Field(pattern=r"^[0-9a-f]{16}$")
     """Tells one center's exports from another's."""
     simulated: bool
     artifact_ms: float | None = Field(None, ge=0, le=50)
+    withdrawn: tuple[str, ...] = ()
+    """The `token` of each patient who was forgotten, or whose consent is plainly withdrawn."""
+    excluded: tuple[str, ...] = ()
+    """The `token` of each excluded surgery."""
+    moved: dict[str, tuple[str, ...]] = {}
+    """By the `token` of a surgery's earlier pseudonym, the sessions that hold its sweeps now."""
+    has_reviews: bool | None = None
+    """If false, a file of reviews is one that an earlier export left behind. Release 0.2 did not say."""
+
+    def absence(self, participant: str, session: str) -> Absence:
+        if token(participant) in self.withdrawn:
+            return "withdrawn"
+        return "excluded" if token(session) in self.excluded else "unstated"
 
 
 class SentSurgery(_Model):

@@ -39,6 +39,19 @@ CASE_CONSENT_MISSING = Code(
     "The case sheet has a column for consent, and no row for some surgeries. Those are excluded.",
     "Add their rows.",
 )
+CASE_EXCLUSION_STANDS = Code(
+    "case-exclusion-stands",
+    "warning",
+    "A surgery was excluded, and no case sheet has said otherwise since. It stays excluded.",
+    "Put the sheet or its row back. To end the exclusion, say so in that row, or run `mep include`.",
+)
+CASE_EXCLUSION_UNMATCHED = Code(
+    "case-exclusion-unmatched",
+    "warning",
+    "An excluded patient matches no folder, and may be stored under another name. `mep export` refuses.",
+    "Spell the patient as their folder does. If they have no recording here, list them under "
+    "`excluded_without_recordings` in center.toml.",
+)
 CASE_OUTCOME_CONFLICT = Code(
     "case-outcome-conflict",
     "warning",
@@ -60,7 +73,7 @@ CASE_COLUMNS_IGNORED = Code(
 CASE_SHEET_EMPTY = Code(
     "case-sheet-empty",
     "warning",
-    "The case sheet has no rows, so it describes and excludes nothing.",
+    "The case sheet has no rows, so it describes nothing. Earlier exclusions stand.",
     "Save it again if the copy or the export failed; otherwise fill it in, or remove it.",
 )
 CASE_SHEET_UNREAD = Code(
@@ -83,6 +96,8 @@ CODES = (
     CASE_VALUE_UNREADABLE,
     CASE_EXCLUSION_ASSUMED,
     CASE_CONSENT_MISSING,
+    CASE_EXCLUSION_STANDS,
+    CASE_EXCLUSION_UNMATCHED,
     CASE_OUTCOME_CONFLICT,
     CASE_COLUMN_UNCLEAR,
     CASE_COLUMNS_IGNORED,

@@ -1,13 +1,20 @@
 """Columns about exclusion and consent: which way round each is, and whether a cell lets a surgery be used."""
 
 import re
+from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Literal, TypeAlias
 
 from mep_platform.ingest.cases.columns import Column, Header, is_empty, words_of, yes_or_no
 from mep_platform.ingest.cases.ids import is_date
 
 FIELDS = ("excluded", "exclusion_reason", "included", "consent", "consent_withdrawn")
 CONSENT_FIELDS = ("consent", "consent_withdrawn")
+
+Ground: TypeAlias = Literal["exclusion", "consent", "withdrawal"]
+"""Why a surgery is kept out: it is excluded; consent is lacking or in doubt; consent is plainly withdrawn."""
+Statement: TypeAlias = dict[Ground, bool]
+"""Whether each ground holds. A ground of which nothing is said is missing, which is not the same as no."""
 
 # Stems, so that compounds such as `Ausschlussgrund` need no entry of their own.
 _CONSENT = (
@@ -51,6 +58,14 @@ _TOPIC = re.compile(
 )
 _LONGEST_NAME = 60
 _OFTEN_MISSPELT = ("exclude", "excluded", "exclusion", "ausschluss")
+
+
+def combined(statements: Iterable[Statement]) -> Statement:
+    """A ground holds if any of the statements says so."""
+    together: Statement = {}
+    for statement in statements:
+        together |= {ground: holds or together.get(ground, False) for ground, holds in statement.items()}
+    return together
 
 
 def exclusion_field(header: Header) -> str | None:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,6 +11,7 @@ from mep_platform.errors import SettingsError
 from mep_platform.findings import Finding
 from mep_platform.ingest.cases import codes
 from mep_platform.ingest.cases.columns import is_blank
+from mep_platform.ingest.cases.exclusions import Statement, combined
 from mep_platform.ingest.cases.headers import is_surgery_date
 from mep_platform.ingest.cases.ids import Folders, is_date
 from mep_platform.ingest.cases.opening import open_sheet
@@ -50,6 +51,20 @@ class Case:
         }
 
 
+@dataclass(repr=False)
+class MatchedSheet:
+    """What a case sheet says of a center's folders."""
+
+    cases: dict[SurgeryName, Case] = field(default_factory=dict)
+    of_surgeries: dict[SurgeryName, Statement] = field(default_factory=dict)
+    of_patients: dict[str, Statement] = field(default_factory=dict)
+    """What holds for all of a patient's surgeries, also for those to come. By folder, else by the cell."""
+    unmatched_exclusions: dict[str, list[int]] = field(default_factory=dict)
+    """The excluded patients who have no folder, each with the numbers of their rows."""
+    findings: list[Finding] = field(default_factory=list)
+    has_rows: bool = False
+
+
 def case_sheet(center_folder: Path) -> Path | None:
     """The center's case sheet, if it has one. `match_cases` says whether it can be used."""
     return next(iter(_sheet_files(center_folder)), None)
@@ -58,14 +73,21 @@ def case_sheet(center_folder: Path) -> Path | None:
 def match_cases(
     center_folder: Path, surgeries: Collection[SurgeryName], identifiers: Callable[[str], set[str]]
 ) -> tuple[dict[SurgeryName, Case], list[Finding]]:
-    """The case of each surgery that the sheet has a row for, and what was wrong with the sheet.
+    """The case of each surgery that the sheet has a row for, and what was wrong with the sheet."""
+    matched = match_center_sheet(center_folder, surgeries, identifiers)
+    return matched.cases, matched.findings
 
-    `identifiers(patient)` gives the words of that patient's file headers, to be kept out of the
-    pathology. Raises SettingsError if there is a sheet that cannot be used.
+
+def match_center_sheet(
+    center_folder: Path, surgeries: Collection[SurgeryName], identifiers: Callable[[str], set[str]]
+) -> MatchedSheet:
+    """Raises SettingsError if there is a sheet that cannot be used.
+
+    `identifiers(patient)` gives the words of that patient's file headers, to be kept out of the pathology.
     """
     paths = _sheet_files(center_folder)
     if not paths:
-        return {}, []
+        return MatchedSheet()
     name = paths[0].name
     if len(paths) > 1:
         raise SettingsError(f"there are two case sheets, {name} and {paths[1].name}; keep one")
@@ -73,14 +95,13 @@ def match_cases(
         raise SettingsError(f"{name} is in a format that cannot be read; save it as cases.xlsx or cases.csv")
     sheet = open_sheet(paths[0])
     if sheet is None or not sheet.rows:
-        return {}, [codes.CASE_SHEET_EMPTY("The case sheet has no row of a patient.")]
-    return match_sheet(sheet, surgeries, identifiers), sheet.findings()
+        return MatchedSheet(findings=[codes.CASE_SHEET_EMPTY("The case sheet has no row of a patient.")])
+    return match_sheet(sheet, surgeries, identifiers)
 
 
 def match_sheet(
     sheet: CaseSheet, surgeries: Collection[SurgeryName], identifiers: Callable[[str], set[str]]
-) -> dict[SurgeryName, Case]:
-    """As `match_cases`, for a sheet in hand. What is wrong is noted in the sheet."""
+) -> MatchedSheet:
     if not any(is_date(surgery) for _, surgery in surgeries):
         # Where no folder is named by its date, a date cannot say which surgery a row means.
         columns = sheet.columns.get("surgery", ())
@@ -89,19 +110,27 @@ def match_sheet(
     for patient, surgery in sorted(surgeries):
         folders[patient].append(surgery)
 
-    cases = {}
+    matched = MatchedSheet(has_rows=True)
     names = frozenset(sheet.identifying_cells() | folders.keys())
-    for patient, rows in _rows_by_patient(sheet, folders).items():
-        for surgery, case in _cases_of_patient(sheet, rows, folders[patient]).items():
+    by_patient, without_folder = _rows_by_patient(sheet, folders)
+    for cell, rows in without_folder.items():
+        matched.of_patients[cell] = _of_patient(rows, rows)
+        if excluding := [row.number for row in rows if row.excluded]:
+            matched.unmatched_exclusions[cell] = excluding
+    for patient, rows in by_patient.items():
+        matched.of_patients[patient], own_cases = _cases_of_patient(sheet, rows, folders[patient])
+        for surgery, (case, statement) in own_cases.items():
             if case.pathology:
                 own = identifiers(patient) | set(folders[patient])
                 case = replace(case, pathology=redact(redact(case.pathology, names), own)[:LONGEST_PATHOLOGY])
-            cases[patient, surgery] = case
-    if "consent" in sheet.columns and (unlisted := set(surgeries) - cases.keys()):
+            matched.cases[patient, surgery], matched.of_surgeries[patient, surgery] = case, statement
+    if "consent" in sheet.columns and (unlisted := set(surgeries) - matched.cases.keys()):
         message = f"The case sheet records consent, but has no row for some surgeries: {len(unlisted)}."
         sheet.remarks.append(codes.CASE_CONSENT_MISSING(message))
-        cases |= dict.fromkeys(sorted(unlisted), Case(excluded=True))
-    return cases
+        for name in sorted(unlisted):
+            matched.cases[name], matched.of_surgeries[name] = Case(excluded=True), {"consent": True}
+    matched.findings = sheet.findings()
+    return matched
 
 
 def _sheet_files(center_folder: Path) -> list[Path]:
@@ -109,16 +138,19 @@ def _sheet_files(center_folder: Path) -> list[Path]:
     return sorted(path for path in paths if path.name.lower()[len("cases") :] in _READABLE + _UNREADABLE)
 
 
-def _best_column(sheet: CaseSheet, field: str, folders: Folders, rows: Sequence[Row]) -> int | None:
+def _best_column(sheet: CaseSheet, key: str, folders: Folders, rows: Sequence[Row]) -> int | None:
     """Of an id, a name and a date, the column that the folders are named by."""
 
     def matches(index: int) -> int:
         return sum(bool(folders.named(row.cells[index])) for row in rows)
 
-    return max(sheet.columns.get(field, ()), key=matches, default=None)
+    return max(sheet.columns.get(key, ()), key=matches, default=None)
 
 
-def _rows_by_patient(sheet: CaseSheet, patients: Collection[str]) -> dict[str, list[Row]]:
+def _rows_by_patient(
+    sheet: CaseSheet, patients: Collection[str]
+) -> tuple[dict[str, list[Row]], dict[str, list[Row]]]:
+    """The rows by the folder that they match; and those that match none, by their cell."""
     folders = Folders(patients)
     column = _best_column(sheet, "patient", folders, sheet.rows)
     assert column is not None, "a header has a patient column"
@@ -134,13 +166,15 @@ def _rows_by_patient(sheet: CaseSheet, patients: Collection[str]) -> dict[str, l
 
     # `2` and `Pat 2` are too loose to describe `P002`, but near enough not to risk using it.
     without_row = Folders(set(patients) - matched.keys(), by_number=True)
+    by_cell = defaultdict(list)
     for row in astray:
+        by_cell[row.cells[column]].append(row)
         numbers = re.findall(r"\d+", row.cells[column])
         for patient in sorted(without_row.named(numbers[0])) if row.excluded and len(numbers) == 1 else ():
             problem = "the excluded patient is unknown, so the one with the same number is excluded"
             sheet.note(codes.CASE_EXCLUSION_ASSUMED, problem, [row])
-            matched[patient].append(replace(row, values={}))
-    return matched
+            matched[patient].append(_only_its_exclusion(row))
+    return matched, by_cell
 
 
 def _usable(sheet: CaseSheet, row: Row, kind: str, found: Collection[str]) -> list[Row]:
@@ -148,10 +182,30 @@ def _usable(sheet: CaseSheet, row: Row, kind: str, found: Collection[str]) -> li
     if len(found) == 1:
         return [row]
     sheet.note(codes.CASE_AMBIGUOUS, f"the id fits the folders of several {kind}", [row])
-    return [replace(row, values={})] if row.excluded else []
+    return [_only_its_exclusion(row)] if row.excluded else []
 
 
-def _cases_of_patient(sheet: CaseSheet, rows: Sequence[Row], surgeries: Sequence[str]) -> dict[str, Case]:
+def _only_its_exclusion(row: Row) -> Row:
+    """For a folder that the row may not mean. That is enough to keep it out, but not to have it erased."""
+    grounds: Statement = {ground: True for ground, holds in row.says.items() if holds}
+    grounds.pop("withdrawal", None)
+    return replace(row, values={}, says=grounds)
+
+
+def _of_patient(rows: Sequence[Row], general: Sequence[Row]) -> Statement:
+    """What `rows` say of the whole patient. `general` are those of them that name no surgery."""
+    statement = combined(row.says for row in rows)
+    if "exclusion" in statement:
+        statement["exclusion"] = any(row.says.get("exclusion") for row in general)
+    if "consent" in statement:
+        statement["withdrawal"] = "withdrawal" in statement and not any(row.gives_consent for row in rows)
+    return statement
+
+
+def _cases_of_patient(
+    sheet: CaseSheet, rows: Sequence[Row], surgeries: Sequence[str]
+) -> tuple[Statement, dict[str, tuple[Case, Statement]]]:
+    """What is said of the whole patient, and of each surgery."""
     folders = Folders(surgeries, by_number=True)
     column = _best_column(sheet, "surgery", folders, rows)
     general: list[Row] = []
@@ -170,20 +224,23 @@ def _cases_of_patient(sheet: CaseSheet, rows: Sequence[Row], surgeries: Sequence
     sheet.note(codes.CASE_UNMATCHED, "no recording of this surgery", astray)
 
     cases = {}
-    refusals = [row for row in rows if row.lacks_consent]
+    of_patient = _of_patient(rows, general)
+    refusals = [row for row in rows if row.says.get("consent")]
     for surgery in surgeries:
         own = specific[surgery]
-        assumed = [] if own else [row for row in astray if row.excluded]
+        assumed = [] if own else [_only_its_exclusion(row) for row in astray if row.excluded]
         problem = "the excluded surgery is unknown, so the patient's surgeries without a row are excluded"
         sheet.note(codes.CASE_EXCLUSION_ASSUMED, problem, assumed)
-        excluded = any(row.excluded for row in (*own, *general, *assumed))
-        if refusals and not excluded:
+        statement = combined(row.says for row in (*own, *general, *assumed))
+        if refusals and not any(statement.values()):
             problem = "consent is lacking, so the patient's other surgeries are excluded too"
             sheet.note(codes.CASE_EXCLUSION_ASSUMED, problem, refusals)
-            excluded = True
-        if own or general or excluded:
-            cases[surgery] = Case(**_agreed(sheet, general) | _agreed(sheet, own), excluded=excluded)
-    return cases
+        if refusals or "consent" in statement:
+            statement |= {"consent": of_patient["consent"], "withdrawal": of_patient["withdrawal"]}
+        if (excluded := any(statement.values())) or own or general:
+            values = _agreed(sheet, general) | _agreed(sheet, own)
+            cases[surgery] = Case(**values, excluded=excluded), statement
+    return of_patient, cases
 
 
 def _agreed(sheet: CaseSheet, rows: Sequence[Row]) -> dict[str, Any]:

@@ -31,9 +31,8 @@ def open_sheet(path: Path) -> CaseSheet | None:
     numbered = [(n, cells) for n, cells in enumerate(table.rows, 1) if any(cells)]
     numbered = [(n, cells) for n, cells in numbered if cells not in (headers, table.rows[table.header])]
     legends = {n: text for n, cells in numbered if (text := _loose_legend(cells))}
-    sheet = CaseSheet(
-        path.name, headers, [(n, cells) for n, cells in numbered if n > start and n not in legends]
-    )
+    cases = [(n, cells) for n, cells in numbered if n > start and n not in legends]
+    sheet = CaseSheet(path.name, headers, cases, len(table.rows) if table.may_be_cut_short else None)
     _check_legends(sheet, legends)
     struck = {row + 1 for row, column in table.struck if column in sheet.columns["patient"]}
     sheet.exclude(

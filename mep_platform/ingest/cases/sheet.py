@@ -18,6 +18,7 @@ from mep_platform.ingest.cases.columns import (
     is_blank,
     parse_header,
 )
+from mep_platform.ingest.cases.exclusions import Ground, Statement
 from mep_platform.ingest.cases.headers import columns_by_field, field_of, is_identifying
 from mep_platform.ingest.cases.values import FROM_SEVERAL_COLUMNS, FieldReader
 from mep_platform.ingest.labels import fold
@@ -33,15 +34,27 @@ class Row:
     number: int
     cells: Sequence[str]
     values: dict[str, Any] = field(default_factory=dict)
-    excluded: bool = False
-    lacks_consent: bool = False
-    """Unlike an exclusion, this holds for all of the patient's surgeries."""
+    says: Statement = field(default_factory=dict)
+    """An exclusion is about the row's surgery, and consent about all of the patient's."""
+    gives_consent: bool = False
+    """Whether a cell says so, as an empty one under `consent withdrawn` does not."""
+
+    @property
+    def excluded(self) -> bool:
+        return any(self.says.values())
 
 
 class CaseSheet:
     """Raises SettingsError for a sheet whose exclusions could be misread."""
 
-    def __init__(self, name: str, headers: Sequence[str], rows: Iterable[tuple[int, Sequence[str]]]) -> None:
+    def __init__(
+        self,
+        name: str,
+        headers: Sequence[str],
+        rows: Iterable[tuple[int, Sequence[str]]],
+        unfinished_row: int | None = None,
+    ) -> None:
+        """The empty cells of `unfinished_row` may have been cut off, so they lift no exclusion."""
         self.name, self.headers = name, headers
         self.rows = [Row(number, [*cells, *[""] * (len(headers) - len(cells))]) for number, cells in rows]
         self.columns = {
@@ -58,7 +71,7 @@ class CaseSheet:
                 )
             )
         self._read_values()
-        self._read_exclusions()
+        self._read_exclusions(unfinished_row)
 
     def note(self, code: Code, problem: str, rows: Iterable[Row]) -> None:
         for row in rows:
@@ -66,12 +79,12 @@ class CaseSheet:
 
     def findings(self) -> list[Finding]:
         found = [
-            code(f"Case sheet, {_numbers('row', rows)}: {problem}.")
+            code(f"Case sheet, {numbered('row', rows)}: {problem}.")
             for (code, problem), rows in self._notes.items()
         ]
         if ignored := [index + 1 for index in self._other_columns() if self.headers[index]]:
             found.append(
-                codes.CASE_COLUMNS_IGNORED(f"Case sheet, {_numbers('column', ignored)}: not stored.")
+                codes.CASE_COLUMNS_IGNORED(f"Case sheet, {numbered('column', ignored)}: not stored.")
             )
         return found + self.remarks
 
@@ -79,10 +92,10 @@ class CaseSheet:
         columns = [index for index, header in enumerate(self.headers) if is_identifying(header)]
         return {row.cells[index] for row in self.rows for index in columns}
 
-    def exclude(self, problem: str, rows: Collection[Row]) -> None:
+    def exclude(self, problem: str, rows: Collection[Row], ground: Ground = "exclusion") -> None:
         self.note(codes.CASE_EXCLUSION_ASSUMED, problem, [row for row in rows if not row.excluded])
         for row in rows:
-            row.excluded = True
+            row.says[ground] = True
 
     def _column(self, index: int) -> Column:
         cells = [fold(row.cells[index][:LONGEST_CELL]) for row in self.rows]
@@ -103,18 +116,22 @@ class CaseSheet:
                 if not is_blank(row.cells[index]):
                     row.values["pathology"] = row.cells[index][: 4 * LONGEST_PATHOLOGY]
 
-    def _read_exclusions(self) -> None:
+    def _read_exclusions(self, unfinished_row: int | None) -> None:
         for name in exclusions.FIELDS:
             for index in self.columns.get(name, ()):
                 answers = exclusions.read_exclusions(self._column(index), name)
-                subject = "consent" if name in exclusions.CONSENT_FIELDS else "exclusion"
+                subject: Ground = "consent" if name in exclusions.CONSENT_FIELDS else "exclusion"
                 verdict = "no consent" if subject == "consent" else "yes"
                 for row, answer in zip(self.rows, answers, strict=True):
                     if answer is None:
                         problem = f"the {subject} is not yes or no, and counts as {verdict}"
                         self.note(codes.CASE_EXCLUSION_ASSUMED, problem, [row])
-                    row.excluded |= answer is not False
-                    row.lacks_consent |= answer is not False and subject == "consent"
+                    is_filled = not is_blank(row.cells[index])
+                    if answer is not False or is_filled or row.number != unfinished_row:
+                        row.says = exclusions.combined([row.says, {subject: answer is not False}])
+                    if subject == "consent" and answer:
+                        row.says["withdrawal"] = True
+                    row.gives_consent |= subject == "consent" and answer is False and is_filled
         others = self._other_columns()
         answering = {i for name in (*_KEYS, *exclusions.FIELDS) for i in self.columns.get(name, ())}
         for index in sorted(set(range(len(self.headers))) - answering):
@@ -132,12 +149,11 @@ class CaseSheet:
             }
             doubted = [(row, doubts[cell]) for row, cell in zip(self.rows, column.cells, strict=True)]
             problem = f"column {index + 1} speaks of exclusion or consent, which counts as an exclusion"
-            self.exclude(problem, [row for row, doubt in doubted if doubt])
-            for row, doubt in doubted:
-                row.lacks_consent |= doubt == "consent"
+            self.exclude(problem, [row for row, doubt in doubted if doubt == "exclusion"])
+            self.exclude(problem, [row for row, doubt in doubted if doubt == "consent"], "consent")
 
 
-def _numbers(noun: str, numbers: Collection[int]) -> str:
+def numbered(noun: str, numbers: Collection[int]) -> str:
     shown = ", ".join(map(str, sorted(numbers)[:_NUMBERS_SHOWN]))
     more = f" and {len(numbers) - _NUMBERS_SHOWN} more" if len(numbers) > _NUMBERS_SHOWN else ""
     return f"{noun}{'s' if len(numbers) > 1 else ''} {shown}{more}"

@@ -36,6 +36,8 @@ class Spreadsheet:
     """The row and column indices of the cells whose text is struck through."""
     other_titles: tuple[str, ...] = ()
     """Of a workbook's other worksheets that hold anything."""
+    may_be_cut_short: bool = False
+    """Whether its last line has no line end, as in a copy that is not finished."""
 
 
 def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> Spreadsheet:
@@ -69,7 +71,8 @@ def read_table(path: Path, known_columns: Callable[[Sequence[str]], int]) -> Spr
         delimiter = max(
             _DELIMITERS, key=lambda choice: (header(_first_rows(text, choice))[0], text.count(choice))
         )
-        table = Spreadsheet(_delimited(path.name, text, delimiter), None, encoding_is_guessed(data))
+        rows = _delimited(path.name, text, delimiter)
+        table = Spreadsheet(rows, None, encoding_is_guessed(data), may_be_cut_short=not text.endswith("\n"))
         _check_widths(path.name, table.rows, header(table.rows))
     if len(table.rows) > MAX_ROWS:
         raise SettingsError(f"{path.name} has more than {MAX_ROWS:,} rows; keep only the case rows")

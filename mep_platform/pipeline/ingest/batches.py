@@ -1,7 +1,7 @@
 """Deciding which files each surgery holds now, and which of them must be read."""
 
-from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Container
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 
 from mep_platform.ingest.cutting.sweeps import CUT_VERSION
@@ -19,6 +19,7 @@ class Found:
     """A file that is in the source now."""
 
     source: Source
+    recording_id: str
     source_key: str
     sha256: str
     patient_id: str
@@ -33,13 +34,17 @@ class Held:
 
     file: File
     surgery: Surgery
+    has_sweeps: bool
+    """False if its file was refused."""
 
 
 def held_recordings(layout: Layout, surgeries: Collection[Surgery]) -> dict[str, Held]:
     return {
-        row["source_key"]: Held(File(**row), surgery)
+        source_key: Held(File(recording_id, source_key, sha256, cut_key), surgery, status != "refused")
         for surgery in surgeries
-        for row in parts.read(layout, surgery.parts["recordings"], IDENTITY).iter_rows(named=True)
+        for recording_id, source_key, sha256, cut_key, status in parts.read(
+            layout, surgery.parts["recordings"], [*IDENTITY, "status"]
+        ).iter_rows()
     }
 
 
@@ -47,10 +52,13 @@ def plan_batches(
     layout: Layout,
     pseudonyms: Pseudonyms,
     settings: CenterSettings,
-    found: list[Found],
+    found: Collection[Found],
     held: dict[str, Held],
 ) -> list[Batch]:
-    """A found file replaces what its path held before; a held one that was not found stays as it is."""
+    """A found file replaces what its path held before, and itself under another name in its surgery.
+
+    Any other held recording stays as it is.
+    """
     earlier = {recording.surgery.surgery_id: recording.surgery.parts for recording in held.values()}
     batches: dict[str, Batch] = {}
 
@@ -74,13 +82,20 @@ def plan_batches(
 
     staying = dict(held)
     for file in found:
-        recording_id = pseudonyms.recording(file.surgery_id, file.source_key, file.sha256)
         reader = file.source.export.reader
         key = cut_key(file.source.origin.stimulation, reader.name, reader.version, file.companions)
-        identity = (recording_id, file.source_key, file.sha256, key)
+        identity = (file.recording_id, file.source_key, file.sha256, key)
         before = staying.pop(file.source_key, None)
         unchanged = before is not None and before.file == File(*identity)
         files_of(file.surgery_id, file.patient_id).append(File(*identity, None if unchanged else file.source))
+    present = {(file.surgery_id, file.sha256) for file in found} if staying else set()
     for recording in staying.values():
-        files_of(recording.surgery.surgery_id, recording.surgery.patient_id).append(recording.file)
+        if (recording.surgery.surgery_id, recording.file.sha256) not in present:
+            files_of(recording.surgery.surgery_id, recording.surgery.patient_id).append(recording.file)
     return [batches[surgery_id] for surgery_id in sorted(batches)]
+
+
+def without(batch: Batch, recording_ids: Container[str]) -> Batch:
+    """A batch whose parts are written, less some recordings. Cutting it reads no file."""
+    kept = [replace(file, source=None) for file in batch.files if file.recording_id not in recording_ids]
+    return batch if len(kept) == len(batch.files) else replace(batch, earlier=batch.parts, files=kept)

@@ -1,21 +1,28 @@
-"""What a BIDS data set in a center's source says of the stored surgeries, and whom it has withdrawn."""
+"""What a BIDS data set in a center's source says of its sender, its surgeries and the absent ones."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from mep_platform.errors import SettingsError
 from mep_platform.findings import Finding
 from mep_platform.ingest.bids import codes
 from mep_platform.ingest.bids.data_set import DataSet
-from mep_platform.ingest.bids.files import is_recording, session_of
+from mep_platform.ingest.bids.exchange import token
+from mep_platform.ingest.bids.files import DESCRIPTION, is_recording, session_of
 from mep_platform.ingest.cases.codes import CASE_UNMATCHED
-from mep_platform.ingest.cases.matching import Case, SurgeryName, match_sheet
+from mep_platform.ingest.cases.exclusions import combined
+from mep_platform.ingest.cases.matching import Case, MatchedSheet, SurgeryName, match_sheet
 from mep_platform.ingest.readers import count_kinds
 from mep_platform.ingest.settings import CenterSettings
+from mep_platform.ingest.sources import SENT_AS_BIDS
+from mep_platform.pipeline.ingest.batches import Held
+from mep_platform.pipeline.ingest.moves import Move
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.store.manifest import Center, Surgery
 from mep_platform.store.private import Ledger
+from mep_platform.store.staging import Staged
 
 
 def with_sent_settings(
@@ -30,84 +37,131 @@ def with_sent_settings(
     return settings.model_copy(update=sent)
 
 
-def with_bids_cases(
-    data_set: DataSet | None,
-    surgeries: Sequence[Surgery],
-    ledger: Ledger,
-    before: Center | None,
-    identifiers: Callable[[str], set[str]],
-) -> tuple[tuple[Surgery, ...], list[Finding]]:
-    """The center's own case sheet comes first, and either of the two can exclude a surgery."""
-    sessions = {
+def stored_sessions(ledger: Ledger, folders: Mapping[str, SurgeryName]) -> dict[str, SurgeryName]:
+    """By surgery id, the participant and the session of those that came as BIDS."""
+    return {
+        key: names for key, names in folders.items() if SENT_AS_BIDS.match("/".join((*names, "emg/-")))
+    } | {
         file.surgery_id: session_of(path)
         for path, file in ledger.files.items()
         if file.surgery_id and is_recording(path.rpartition("/")[2])
     }
-    present = {file.surgery_id for file in ledger.files.values() if file.present}
-    earlier = {surgery.surgery_id: surgery for surgery in before.surgeries} if before else {}
-    cases, findings = _cases(data_set, sessions, identifiers) if data_set else ({}, [])
-    withdrawn = set()
-
-    def stated(key: str) -> dict[str, Any]:
-        participant, session = sessions[key]
-        if data_set and data_set.sender and (sent := (data_set.sent.get(participant) or {}).get(session)):
-            case = Case(**sent.case_fields()).stored()
-            return {"case": case, "surgery_number": sent.surgery_number, "order_known": sent.order_known}
-        # As with its sweeps, what came with a surgery stays when its files have gone.
-        kept = {"case": cases[sessions[key]].stored()} if sessions[key] in cases else {}
-        if key in earlier and key not in present and not kept:
-            kept = earlier[key].model_dump(include={"case", "surgery_number", "order_known"})
-        if data_set and data_set.has_withdrawn(participant, session):
-            withdrawn.add(key)
-            return kept | {"case": _overlaid(kept.get("case", {}), Case(excluded=True).stored())}
-        return kept
-
-    def described(surgery: Surgery) -> Surgery:
-        fields = stated(surgery.surgery_id) if surgery.surgery_id in sessions else {}
-        return surgery.model_copy(update=fields | {"case": _overlaid(fields.get("case", {}), surgery.case)})
-
-    result = tuple(map(described, surgeries))
-    if data_set and (others := data_set.other_data()):
-        findings.append(codes.OTHER_DATA(f"Files of the data set that are not read: {count_kinds(others)}."))
-    return result, [*findings, *_withdrawals(result, withdrawn)]
 
 
-def _overlaid(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+def other_sender(
+    listing: SourceListing, settings: CenterSettings, before: Staged, sessions: Mapping[str, SurgeryName]
+) -> Finding | None:
+    """Why the export in the source may be another hospital's. Raises SettingsError if it does not say."""
+    data_set, expected = listing.bids, settings.sender or before.remembered.sender
+    if not (data_set and data_set.sender):
+        if expected and any(SENT_AS_BIDS.search(export.relative) for export in listing.contents.exports):
+            raise SettingsError(
+                f"the BIDS export lacks the {DESCRIPTION} that names its sender; copy it again"
+            )
+        return None
+    source = data_set.sender.source
+    if expected:
+        problem = None if source == expected else f"comes from the sender {source}, and not from {expected}"
+    else:
+        is_empty = not (before.center and any(surgery.leads for surgery in before.center.surgeries))
+        is_known = any(data_set.mentions(*session) for session in sessions.values())
+        problem = None if is_empty or is_known else "mentions none of this center's stored patients"
+    if problem is None:
+        return None
+    return codes.OTHER_SENDER(
+        f"The BIDS export {problem}, so it was not read. If it is another hospital's, take it out. "
+        f'If it is this center\'s, add `sender = "{source}"` at the top of center.toml.'
+    )
+
+
+def stated_moves(
+    data_set: DataSet | None,
+    sessions: Mapping[str, SurgeryName],
+    held: Iterable[Held],
+    surgeries: Mapping[str, Surgery],
+) -> Iterator[Move]:
+    """The recordings of surgeries that the export says it now sends under other ids, once those are here."""
+    if not (data_set and data_set.sender and data_set.sender.moved):
+        return
+    by_session = {session: surgeries[key] for key, (_, session) in sessions.items() if key in surgeries}
+    for recording in held:
+        participant, session = sessions.get(recording.surgery.surgery_id, ("", ""))
+        now = data_set.sender.moved.get(token(session), ())
+        if data_set.lacks(participant, session) and all(other in by_session for other in now):
+            yield from (Move(recording, by_session[other], has_just_arrived=True) for other in now)
+
+
+def absent_surgeries(
+    data_set: DataSet | None, sessions: Mapping[str, SurgeryName], earlier: Mapping[str, str]
+) -> dict[str, str]:
+    """Those that our export lacks, each with its stated reason. Without an export, `earlier` holds."""
+    if not (data_set and data_set.sender):
+        return {key: reason for key, reason in earlier.items() if key in sessions}
+    absent = (key for key, session in sorted(sessions.items()) if data_set.lacks(*session))
+    return {key: data_set.sender.absence(*sessions[key]) for key in absent}
+
+
+def sent_fields(data_set: DataSet | None, session: SurgeryName) -> dict[str, Any] | None:
+    """The fields of a `Surgery`, if our export lists it."""
+    participant, name = session
+    if not (data_set and data_set.sender and (sent := (data_set.sent.get(participant) or {}).get(name))):
+        return None
+    case = Case(**sent.case_fields()).stored()
+    return {"case": case, "surgery_number": sent.surgery_number, "order_known": sent.order_known}
+
+
+def overlaid(under: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    """Two stored cases as one. Where both give a field, `over` counts."""
     if not (under and over):
         return under or over
-    given = {name: value for name, value in over.items() if value is not None}
-    return under | given | {"excluded": under["excluded"] or over["excluded"]}
+    return under | {name: value for name, value in over.items() if value is not None}
 
 
-def _cases(
-    data_set: DataSet, sessions: Mapping[str, SurgeryName], identifiers: Callable[[str], set[str]]
-) -> tuple[dict[SurgeryName, Case], list[Finding]]:
-    """From anyone's tables, which are read as case sheets. A session's row comes before the participant's."""
-    cases: dict[SurgeryName, Case] = {}
+def match_bids_tables(
+    data_set: DataSet | None, sessions: Collection[SurgeryName], identifiers: Callable[[str], set[str]]
+) -> MatchedSheet:
+    """Anyone's tables are read as case sheets. A session's row comes before the participant's."""
+    together = MatchedSheet()
     findings: dict[Finding, None] = {}
-    for participant, sheet in () if data_set.sender else data_set.case_sheets():
-        own = {name for name in sessions.values() if participant in (None, name[0])}
-        for name, case in match_sheet(sheet, own, identifiers).items():
-            cases[name] = Case(**_overlaid(cases[name].stored(), case.stored())) if name in cases else case
-        for finding in sheet.findings():
+    for participant, sheet in data_set.case_sheets() if data_set and not data_set.sender else ():
+        matched = match_sheet(
+            sheet, {name for name in sessions if participant in (None, name[0])}, identifiers
+        )
+        for name, case in matched.cases.items():
+            earlier = together.cases[name].stored() if name in together.cases else {}
+            together.cases[name] = Case(**overlaid(earlier, case.stored()))
+        for name, statement in matched.of_surgeries.items():
+            together.of_surgeries[name] = combined([together.of_surgeries.get(name, {}), statement])
+        for patient, statement in matched.of_patients.items():
+            together.of_patients[patient] = combined([together.of_patients.get(patient, {}), statement])
+        for finding in matched.findings:
             if finding.code != CASE_UNMATCHED.name:  # Participants need not have EMG.
                 findings[replace(finding, message=finding.message.replace("Case sheet", sheet.name))] = None
-    return cases, list(findings)
+    together.findings = list(findings)
+    if data_set and (others := data_set.other_data()):
+        message = f"Files of the data set that are not read: {count_kinds(others)}."
+        together.findings.append(codes.OTHER_DATA(message))
+    return together
 
 
-def _withdrawals(surgeries: Sequence[Surgery], withdrawn: set[str]) -> Iterator[Finding]:
-    by_patient = defaultdict(set)
+def absence_findings(surgeries: Sequence[Surgery], absent: Mapping[str, str]) -> Iterator[Finding]:
+    """Erasing is advised only for a patient whose withdrawal the hospital has stated."""
+    by_patient = defaultdict(list)
     for surgery in surgeries:
-        by_patient[surgery.patient_id].add(surgery.surgery_id)
+        by_patient[surgery.patient_id].append(surgery.surgery_id)
     for patient_id, own in sorted(by_patient.items()):
-        if own <= withdrawn:
+        reasons = {absent.get(surgery_id) for surgery_id in own}
+        if reasons == {"withdrawn"}:
             yield codes.PATIENT_WITHDRAWN(
                 f"Patient {patient_id} was withdrawn at the hospital, and is excluded here. "
                 f"To erase them, run `mep forget --patient {patient_id}`."
             )
             continue
-        for surgery_id in sorted(own & withdrawn):
-            yield codes.PATIENT_WITHDRAWN(
-                f"Surgery {surgery_id} was withdrawn at the hospital, and is excluded here. "
-                "The patient's other surgeries stay."
-            )
+        for surgery_id in sorted(absent.keys() & own):
+            which = f"Surgery {surgery_id} of patient {patient_id}"
+            if absent[surgery_id] == "excluded":
+                yield codes.SURGERY_EXCLUDED(f"{which} is excluded at the hospital, and so is excluded here.")
+            else:
+                yield codes.SURGERY_NOT_SENT(
+                    f"{which} is missing from the latest export, and is excluded here until it is sent again."
+                )

@@ -14,7 +14,7 @@ from mep_platform.ingest.named_files import named_files
 from mep_platform.ingest.readers import Export, SourceContents, all_readers, plugin_readers
 from mep_platform.ingest.reading import FileSweeps, read_file
 from mep_platform.ingest.settings import CenterSettings, load_center_settings
-from mep_platform.ingest.sources import Origin, locate, stimulation_in_path
+from mep_platform.ingest.sources import Origin, SourcePaths, stimulation_in_path
 from mep_platform.store import private
 from mep_platform.store.layout import Layout
 from mep_platform.store.reviews import log
@@ -28,14 +28,22 @@ class CenterLookup:
     name: str | None
     settings: CenterSettings
     _surgeries: dict[tuple[str, str], tuple[CenterSettings, str | None]] = field(default_factory=dict)
+    _paths: SourcePaths | None = None
 
     def files(self, paths: Iterable[str | os.PathLike[str]]) -> SourceContents:
-        return named_files(paths, all_readers(plugin_readers(self.layout.root), self.settings))
+        """The files to give to `read`."""
+        contents = named_files(paths, all_readers(plugin_readers(self.layout.root), self.settings))
+        packed = (self._in_source(export) for export in contents.exports if export.file.member)
+        self._paths = SourcePaths(filter(None, packed), self.settings.path_pattern)
+        return contents
+
+    def _in_source(self, export: Export) -> str | None:
+        path = export.file.root / export.relative
+        return self.name and _below(self.settings.root(self.layout.centers / self.name), path)
 
     def read(self, export: Export) -> AbstractContextManager[FileSweeps]:
-        path = export.file.root / export.relative
-        relative = self.name and _below(self.settings.root(self.layout.centers / self.name), path)
-        if not (relative and (origin := locate(relative, self.settings.path_pattern))):
+        path, relative = export.file.root / export.relative, self._in_source(export)
+        if not (relative and self._paths and (origin := self._paths.locate(relative))):
             stimulation = stimulation_in_path(path.absolute().parts[-2:])
             return read_file(export, self.settings, Origin("", "", stimulation))
         folders = origin.patient, origin.surgery

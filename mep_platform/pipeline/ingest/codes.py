@@ -44,6 +44,24 @@ NO_PATIENT = Code(
     "A file's path does not fit `path_pattern`, so nobody can tell whose it is.",
     "Move it into a patient's folder, or set `path_pattern`.",
 )
+PATIENT_UNCLEAR = Code(
+    "patient-unclear",
+    "error",
+    "A file lies in an archive that may be one patient's or hold several, or in a second download of one.",
+    "Set `path_pattern` with the archive in it, as the message shows; or rename or unpack the archive.",
+)
+FOLDERS_UNKNOWN = Code(
+    "stored-folders-unknown",
+    "warning",
+    "Stored surgeries' files are gone, and their paths now read otherwise. No case sheet reaches them.",
+    "Put the files back, and they move to the patient that their path names now.",
+)
+BARRED = Code(
+    "files-barred",
+    "warning",
+    "Files are kept out: they lie in a forgotten patient's folder, or are copies of their recordings.",
+    "`mep readmit` lists them. Delete them from the source, or let their patient in again with that command.",
+)
 PASSED_OVER = Code(
     "files-passed-over",
     "warning",
@@ -102,7 +120,7 @@ REVIEW_UNMATCHED = Code(
     "review-unmatched",
     "warning",
     "A reviewer's decision names a surgery, channel or sweep that is not stored. The others apply.",
-    "Put back the folder's name or the cutting settings; or undo the step in `mep review`, and decide again.",
+    "Put back the file or the cutting settings; or undo the step in `mep review`, and decide again.",
 )
 REVIEW_UNREADABLE = Code(
     "review-line-unreadable",
@@ -119,6 +137,9 @@ CODES = (
     VANISHED,
     PARTS_LOST,
     NO_PATIENT,
+    PATIENT_UNCLEAR,
+    FOLDERS_UNKNOWN,
+    BARRED,
     PASSED_OVER,
     DOCUMENTS_PASSED_OVER,
     DATES_REPAIRED,

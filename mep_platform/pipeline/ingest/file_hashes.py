@@ -4,16 +4,17 @@ A center may have a file for every sweep, hundreds of thousands in all. So what 
 and what files have in common is shared.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
+from mep_platform.findings import Finding
 from mep_platform.formats.files import InputFile
 from mep_platform.formats.limits import FILE_BYTES
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.ingest.sources import Origin, locate
+from mep_platform.ingest.sources import ARCHIVE_ADVICE, Origin, SourcePaths
 from mep_platform.pipeline.ingest import codes
 from mep_platform.pipeline.ingest.batches import Found
 from mep_platform.pipeline.ingest.source_listing import SourceListing
@@ -25,6 +26,8 @@ from mep_platform.store.manifest import Stray
 from mep_platform.store.private import Ledger, SourceFile
 
 _FILES_A_TASK = 64
+_NO_PATIENT = codes.NO_PATIENT("Its path does not fit `path_pattern`, so it names no patient.")
+_TWO_READINGS = codes.PATIENT_UNCLEAR(f"Its archive does not show whose it is. {ARCHIVE_ADVICE}")
 
 
 @dataclass(repr=False)
@@ -33,6 +36,17 @@ class HashedFiles:
     strays: list[Stray] = field(default_factory=list)
     seen: dict[str, SourceFile] = field(default_factory=dict)
     unreadable: list[str] = field(default_factory=list)
+    barred: dict[str, Origin | None] = field(default_factory=dict)
+    """By path, the files that `mep forget` keeps out."""
+
+    def leave_out(self, files: Mapping[str, Finding | None]) -> None:
+        """Take back files that cannot be stored, by source key. One with a refusal is reported as a stray."""
+        for file in (file for file in self.found if file.source_key in files):
+            seen = self.seen.pop(file.source.export.relative)
+            if refusal := files[file.source_key]:
+                self.strays.append(Stray(recording_id=file.recording_id, sha256=file.sha256, finding=refusal))
+                self.seen[file.source.export.relative] = replace(seen, surgery_id=None)
+        self.found = [file for file in self.found if file.source_key not in files]
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,38 +66,42 @@ def hash_source(
         patient_id = pseudonyms.patient(center, origin.patient)
         return _Owner(origin, patient_id, pseudonyms.surgery(center, origin.patient, origin.surgery))
 
-    owned = []
-    for export in listing.contents.exports:
-        origin = locate(export.relative, settings.path_pattern)
+    exports = listing.contents.exports
+    paths = SourcePaths((export.relative for export in exports), settings.path_pattern)
+    hashed, owned = HashedFiles(unreadable=[*listing.unreadable, *listing.contents.unreadable]), []
+    for export in exports:
+        origin = paths.locate(export.relative)
         owner = owner_of(origin) if origin else None
-        if not (owner and withdrawn.has("patient", owner.patient_id)):
-            owned.append((export, owner))
+        if owner and withdrawn.has("patient", owner.patient_id):
+            hashed.barred[export.relative] = origin
+        else:
+            # An archive that cannot be opened does not show which patients and surgeries it holds.
+            owned.append((export, None if export.file.refusal else owner))
     files = {file.relative: file for export, _ in owned for file in (export.file, *export.file.companions)}
     hashes = _hashes(run, center, files.values(), ledger)
-    hashed = HashedFiles(unreadable=[*listing.unreadable, *listing.contents.unreadable])
     for export, owner in owned:
         file = export.file
         if unreadable := [one.relative for one in (file, *file.companions) if one.relative not in hashes]:
             hashed.unreadable += unreadable
             continue
         sha256 = hashes[file.relative]
-        if withdrawn.has("file", sha256):
+        if file.size and withdrawn.has("file", sha256):  # Anybody's empty file has the same hash.
+            hashed.barred[file.relative] = owner.origin if owner else None
             continue
         source_key = pseudonyms.source(center, file.relative)
+        recording_id = pseudonyms.recording(owner.surgery_id if owner else "", source_key, sha256)
         if owner:
             source, companions = (
                 Source(export, owner.origin),
                 tuple(hashes[c.relative] for c in file.companions),
             )
-            hashed.found.append(
-                Found(source, source_key, sha256, owner.patient_id, owner.surgery_id, companions)
-            )
+            ids = owner.patient_id, owner.surgery_id
+            hashed.found.append(Found(source, recording_id, source_key, sha256, *ids, companions))
         else:
-            finding = codes.NO_PATIENT("Its path does not fit `path_pattern`, so it names no patient.")
-            recording_id = pseudonyms.recording("", source_key, sha256)
-            hashed.strays.append(
-                Stray(recording_id=recording_id, sha256=sha256, finding=file.refusal or finding)
+            finding = file.refusal or (
+                _TWO_READINGS if paths.has_two_readings(file.relative) else _NO_PATIENT
             )
+            hashed.strays.append(Stray(recording_id=recording_id, sha256=sha256, finding=finding))
         surgery_id = owner.surgery_id if owner else None
         hashed.seen[file.relative] = SourceFile(file.stored_size, file.mtime_ns, sha256, surgery_id)
     return hashed

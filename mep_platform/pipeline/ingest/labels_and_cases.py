@@ -1,98 +1,226 @@
-"""Describing a center's stored surgeries: what each label means, and what the case sheet says."""
+"""Describing a center's stored surgeries: their labels, their cases, who is excluded, and their reviews."""
 
 import re
 from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 from mep_platform.findings import Finding
-from mep_platform.ingest.cases.matching import match_cases
+from mep_platform.ingest.bids.exchange import token
+from mep_platform.ingest.cases.exclusions import Statement, combined
+from mep_platform.ingest.cases.ids import Folders
+from mep_platform.ingest.cases.matching import Case, MatchedSheet, SurgeryName, match_center_sheet
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.ingest.sources import locate
-from mep_platform.pipeline.ingest.bids_cases import with_bids_cases
+from mep_platform.pipeline.ingest import bids_cases, exclusions
+from mep_platform.pipeline.ingest.batches import Found
 from mep_platform.pipeline.ingest.leads import lead_findings, stored_leads
+from mep_platform.pipeline.ingest.moves import Moves, earlier_surgeries
 from mep_platform.pipeline.ingest.reviews import apply_reviews
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.pipeline.ingest.surgery_parts import Batch
+from mep_platform.store import withdrawals
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, Surgery
+from mep_platform.store.manifest import Surgery
 from mep_platform.store.private import Ledger
+from mep_platform.store.staging import Remembered, Staged
 
 
-def describe_surgeries(
-    layout: Layout,
-    listing: SourceListing,
-    settings: CenterSettings,
-    pseudonyms: Pseudonyms,
-    ledger: Ledger,
-    batches: list[Batch],
-    before: Center | None,
-) -> tuple[tuple[Surgery, ...], list[Finding]]:
-    """The surgeries and the findings about them. Adds to the ledger the identifiers that it reads."""
-    settings = settings.with_surgery_ids(partial(pseudonyms.surgery, listing.name))
-    names, paths = _names(listing, settings, pseudonyms, ledger)
-    exports = {export.relative: export for export in listing.contents.exports}
-    changed = {batch.patient_id for batch in batches if any(file.source for file in batch.files)}
+@dataclass(frozen=True, repr=False)
+class CutCenter:
+    """A center whose parts are written."""
+
+    listing: SourceListing
+    settings: CenterSettings
+    before: Staged
+    batches: Sequence[Batch]
+    found: Sequence[Found]
+    moves: Moves
+    ledger: Ledger
+    folders: Mapping[str, SurgeryName]
+    """By surgery id. It lacks only those whose files left before their names were kept."""
+    barred_patients: frozenset[str]
+    """The names of the folders whose files `mep forget` keeps out."""
+
+
+@dataclass(frozen=True)
+class Described:
+    surgeries: tuple[Surgery, ...]
+    findings: tuple[Finding, ...]
+    notices: tuple[Finding, ...]
+    remembered: Remembered
+
+
+def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> Described:
+    """Adds to the ledger the identifiers that it reads."""
+    listing, before, data_set = cut.listing, cut.before, cut.listing.bids
+    settings = cut.settings.with_surgery_ids(partial(pseudonyms.surgery, listing.name))
+    sessions = bids_cases.stored_sessions(cut.ledger, cut.folders)
+    sessions = {
+        batch.surgery_id: sessions[batch.surgery_id] for batch in cut.batches if batch.surgery_id in sessions
+    }
+    identifiers = _identifiers(pseudonyms, cut)
+    sheet = match_center_sheet(listing.folder, sorted(cut.folders.values()), identifiers)
+    tables = bids_cases.match_bids_tables(data_set, sessions.values(), identifiers)
+    surgeries = _with_cases(cut, settings, sheet, tables, sessions)
+
+    statements = _statements(pseudonyms, cut, sheet, tables, sessions)
+    is_forgotten = _is_forgotten(layout, before)
+    standing = exclusions.standing_exclusions(before, surgeries, cut.moves, statements)
+    stored = {key for surgery in surgeries for key in (surgery.patient_id, surgery.surgery_id)}
+    standing = {key: one for key, one in standing.items() if key in stored or not is_forgotten(key)}
+    unmatched = _unmatched_exclusions(pseudonyms, cut, sheet)
+    unmatched = {key: rows for key, rows in unmatched.items() if not (key in stored or is_forgotten(key))}
+    absent = bids_cases.absent_surgeries(data_set, sessions, before.remembered.not_sent)
+    surgeries = [_marked(s, s.surgery_id in standing or s.surgery_id in absent) for s in surgeries]
+
+    reviewed = apply_reviews(layout, listing, settings, pseudonyms, surgeries, before, cut.moves)
+    findings = (
+        *sheet.findings,
+        *tables.findings,
+        *bids_cases.absence_findings(surgeries, absent),
+        *lead_findings(reviewed.surgeries, settings),
+        *reviewed.findings,
+    )
+    notices = (
+        *exclusions.unmatched_exclusions(unmatched),
+        *exclusions.exclusions_that_stand(surgeries, standing, statements),
+    )
+    remembered = Remembered(
+        exclusions=standing,
+        unmatched_exclusions=tuple(sorted(unmatched)),
+        case_sheet=statements.sheet,
+        earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored),
+        forgotten=_forgotten(layout, pseudonyms, cut),
+        sender=data_set.sender.source if data_set and data_set.sender else before.remembered.sender,
+        not_sent=absent,
+        moved_steps=reviewed.moved_steps,
+    )
+    return Described(reviewed.surgeries, findings, notices, remembered)
+
+
+def _identifiers(pseudonyms: Pseudonyms, cut: CutCenter) -> Callable[[str], set[str]]:
+    """For a patient's name, the words in the headers of one file of each of their surgeries."""
+    known = cut.ledger.identifiers
+    for move in cut.moves.moves:
+        if words := known.get(move.recording.surgery.patient_id):
+            known[move.to.patient_id] = sorted({*words, *known.get(move.to.patient_id, ())})
+    for patient_id in known.keys() - {batch.patient_id for batch in cut.batches}:
+        del known[patient_id]
+    changed = {batch.patient_id for batch in cut.batches if any(file.source for file in batch.files)}
+    exports = defaultdict(list)
+    for file in {file.surgery_id: file for file in reversed(cut.found)}.values():
+        exports[file.patient_id].append(file.source.export)
 
     @cache
     def identifiers(patient: str) -> set[str]:
-        patient_id = pseudonyms.patient(listing.name, patient)
-        words = set(ledger.identifiers.get(patient_id, ()))
-        if patient_id in changed or patient_id not in ledger.identifiers:  # Reading them may take long.
-            words = words.union(
-                *(read_identifiers(exports[path]) for path in paths[patient] if path in exports)
-            )
-        ledger.identifiers[patient_id] = sorted(words)
+        patient_id = pseudonyms.patient(cut.listing.name, patient)
+        words = set(known.get(patient_id, ()))
+        if patient_id in changed or patient_id not in known:  # Reading them may take long.
+            words = words.union(*map(read_identifiers, exports[patient_id]))
+        known[patient_id] = sorted(words)
         return words
 
-    cases, findings = match_cases(listing.folder, sorted(names.values()), identifiers)
-    earlier = {surgery.surgery_id: surgery for surgery in before.surgeries} if before else {}
+    return identifiers
 
-    def case_of(surgery_id: str) -> dict[str, Any]:
-        if surgery_id not in names:  # Its files are gone and so is their record; no row can be matched.
-            return earlier[surgery_id].case if surgery_id in earlier else {}
-        return cases[names[surgery_id]].stored() if names[surgery_id] in cases else {}
 
-    numbers = _surgery_numbers(batches, names)
+def _with_cases(
+    cut: CutCenter,
+    settings: CenterSettings,
+    sheet: MatchedSheet,
+    tables: MatchedSheet,
+    sessions: Mapping[str, SurgeryName],
+) -> list[Surgery]:
+    """The center's own case sheet comes before what a BIDS data set says."""
+    earlier = {s.surgery_id: s for s in cut.before.center.surgeries} if cut.before.center else {}
+    present = {file.surgery_id for file in cut.found}
+    numbers = _surgery_numbers(cut.batches, cut.folders)
+
+    def own_case(key: str) -> dict[str, Any]:
+        if key not in cut.folders:  # No row can be matched.
+            return earlier[key].case if key in earlier else {}
+        return sheet.cases[cut.folders[key]].stored() if cut.folders[key] in sheet.cases else {}
+
+    def from_bids(key: str) -> dict[str, Any]:
+        if sent := bids_cases.sent_fields(cut.listing.bids, sessions[key]):
+            return sent
+        if sessions[key] in tables.cases:
+            return {"case": tables.cases[sessions[key]].stored()}
+        # As with its sweeps, what came with a surgery stays when its files have gone.
+        has_gone = key in earlier and key not in present
+        return earlier[key].model_dump(include={"case", "surgery_number", "order_known"}) if has_gone else {}
 
     def described(batch: Batch) -> Surgery:
-        stored = earlier.get(batch.surgery_id)
+        key, stored = batch.surgery_id, earlier.get(batch.surgery_id)
         same = stored if stored and stored.parts == batch.parts else None
+        sent = from_bids(key) if key in sessions else {}
         return Surgery(
-            surgery_id=batch.surgery_id,
+            surgery_id=key,
             patient_id=batch.patient_id,
-            surgery_number=numbers[batch.surgery_id],
-            case=case_of(batch.surgery_id),
+            surgery_number=sent.get("surgery_number", numbers[key]),
+            case=bids_cases.overlaid(sent.get("case", {}), own_case(key)),
             leads=stored_leads(batch, settings, same),
-            order_known=same.order_known if same else batch.order_known,
+            order_known=sent.get("order_known", same.order_known if same else batch.order_known),
             parts=batch.parts,
         )
 
-    surgeries = tuple(map(described, batches))
-    surgeries, of_bids = with_bids_cases(listing.bids, surgeries, ledger, before, identifiers)
-    surgeries, of_reviews = apply_reviews(layout, listing, settings, pseudonyms, surgeries, before)
-    return surgeries, [*findings, *of_bids, *lead_findings(surgeries, settings), *of_reviews]
+    return list(map(described, cut.batches))
 
 
-def _names(
-    listing: SourceListing, settings: CenterSettings, pseudonyms: Pseudonyms, ledger: Ledger
-) -> tuple[dict[str, tuple[str, str]], dict[str, list[str]]]:
-    """Each surgery's patient and surgery name; and for each patient, one file of each surgery."""
-    names: dict[str, tuple[str, str]] = {}
-    paths: dict[str, list[str]] = defaultdict(list)
-    for relative, file in ledger.files.items():
-        if not file.surgery_id or file.surgery_id in names:
-            continue
-        origin = locate(relative, settings.path_pattern)
-        if origin and pseudonyms.surgery(listing.name, origin.patient, origin.surgery) == file.surgery_id:
-            names[file.surgery_id] = (origin.patient, origin.surgery)
-            paths[origin.patient].append(relative)
-    return names, paths
+def _marked(surgery: Surgery, excluded: bool) -> Surgery:
+    if not (excluded or surgery.case):
+        return surgery
+    return surgery.model_copy(update={"case": (surgery.case or Case().stored()) | {"excluded": excluded}})
 
 
-def _surgery_numbers(batches: list[Batch], names: dict[str, tuple[str, str]]) -> dict[str, int]:
+def _statements(
+    pseudonyms: Pseudonyms,
+    cut: CutCenter,
+    sheet: MatchedSheet,
+    tables: MatchedSheet,
+    sessions: Mapping[str, SurgeryName],
+) -> exclusions.Statements:
+    said: dict[str, list[Statement]] = defaultdict(list)
+    for matched, names in ((sheet, cut.folders), (tables, sessions)):
+        for key, name in names.items():
+            said[key].append(matched.of_surgeries.get(name, {}))
+        for patient, statement in matched.of_patients.items():
+            said[pseudonyms.patient(cut.listing.name, patient)].append(statement)
+    return exclusions.Statements(cut.listing.case_sheet, {key: combined(own) for key, own in said.items()})
+
+
+def _unmatched_exclusions(
+    pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet
+) -> dict[str, list[int]]:
+    """By the id that each such patient would have, their rows. Without a sheet, the last one's stand."""
+    patient_id = partial(pseudonyms.patient, cut.listing.name)
+    settled = {*cut.settings.excluded_without_recordings, *cut.barred_patients}
+    if not sheet.has_rows:
+        earlier = set(cut.before.remembered.unmatched_exclusions)
+        return {key: [] for key in earlier - set(map(patient_id, settled))}
+    named = Folders(settled).named
+    return {patient_id(cell): rows for cell, rows in sheet.unmatched_exclusions.items() if not named(cell)}
+
+
+def _is_forgotten(layout: Layout, before: Staged) -> Callable[[str], bool]:
+    """A forgotten patient's row may stay in the sheet, and must not bring their id back."""
+    withdrawn, tokens = withdrawals.load(layout), set(before.remembered.forgotten)
+    return lambda patient_id: withdrawn.has("patient", patient_id) or token(patient_id) in tokens
+
+
+def _forgotten(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> tuple[str, ...]:
+    """Formats 1 and 2 did not note whose center a forgotten patient was of. Their folder shows it."""
+    withdrawn = withdrawals.load(layout)
+    barred = (pseudonyms.patient(cut.listing.name, name) for name in cut.barred_patients)
+    tokens = {token(patient_id) for patient_id in barred if withdrawn.has("patient", patient_id)}
+    in_use = {token(batch.patient_id) for batch in cut.batches}
+    return tuple(sorted(tokens.union(cut.before.remembered.forgotten) - in_use))
+
+
+def _surgery_numbers(batches: Sequence[Batch], names: Mapping[str, SurgeryName]) -> dict[str, int]:
     """Number a patient's surgeries by their start if all have a date, then by folder: `op2` before `op10`."""
 
     def folder(batch: Batch) -> str:

@@ -6,23 +6,36 @@ All three become the same decisions and apply in that order, so the most local o
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from mep_platform.errors import SettingsError
 from mep_platform.findings import Finding
+from mep_platform.formats.codes import EdfError
 from mep_platform.ingest.labels import label_key
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings, Correction
 from mep_platform.pipeline.ingest import codes
+from mep_platform.pipeline.ingest.moves import Moves, moved_steps
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, StoredLead, Surgery
+from mep_platform.store.manifest import StoredLead, Surgery
 from mep_platform.store.reviews import log
 from mep_platform.store.reviews.log import Decision, Step
 from mep_platform.store.reviews.matching import StoredSweeps, match
 from mep_platform.store.reviews.sharing import shared_path
 from mep_platform.store.reviews.standing import with_reviews
+from mep_platform.store.staging import Staged
+
+_SHARED = shared_path(Path()).as_posix()
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    surgeries: tuple[Surgery, ...]
+    findings: list[Finding]
+    """About decisions that apply to nothing."""
+    moved_steps: dict[str, tuple[str, str]]
 
 
 def apply_reviews(
@@ -31,14 +44,16 @@ def apply_reviews(
     settings: CenterSettings,
     pseudonyms: Pseudonyms,
     surgeries: Sequence[Surgery],
-    before: Center | None,
-) -> tuple[tuple[Surgery, ...], list[Finding]]:
-    """The surgeries with their decisions, and findings about those that apply to nothing."""
+    before: Staged,
+    moves: Moves,
+) -> Reviewed:
     local = _read(log.path(layout, listing.name))
-    own = _by_surgery(local.steps)
+    steps = [log.moved(step, before.remembered.moved_steps) for step in local.steps]
+    owners = before.remembered.moved_steps | moved_steps(steps, moves)
+    own = _by_surgery(log.moved(step, owners) for step in steps)
     corrections = _by_surgery(_as_step(*numbered) for numbered in enumerate(settings.corrections, start=1))
     sent = _sent(listing, settings, pseudonyms)
-    earlier = {surgery.surgery_id: surgery.reviews for surgery in before.surgeries} if before else {}
+    earlier = {s.surgery_id: s.reviews for s in before.center.surgeries} if before.center else {}
     reviewed: list[Surgery] = []
     findings: list[Finding] = []
     for surgery in surgeries:
@@ -53,12 +68,13 @@ def apply_reviews(
         decided, unmatched = match(sweeps, own.pop(key, ()), "review")
         reviewed.append(with_reviews(surgery, [*imported, *corrected, *decided]))
         findings += _unmatched(key, unmatched, "name a channel or sweep that it no longer has")
-    for key, steps in own.items():
-        findings += _unmatched(key, log.in_force(steps), "cannot apply, since it is not stored")
+    for key, unstored in own.items():
+        findings += _unmatched(key, log.in_force(unstored), "cannot apply, since it is not stored")
     if local.unreadable_lines:
         lines = ", ".join(map(str, local.unreadable_lines[:10]))
         findings.append(codes.REVIEW_UNREADABLE(f"Lines of {log.FILE_NAME} that were skipped: {lines}."))
-    return tuple(reviewed), [*findings, *_idle_corrections(layout, reviewed, settings.corrections)]
+    findings += _idle_corrections(layout, reviewed, settings.corrections)
+    return Reviewed(tuple(reviewed), findings, owners)
 
 
 def reviewed_settings(
@@ -99,19 +115,21 @@ def _by_surgery(steps: Iterable[Step]) -> dict[str, list[Step]]:
 
 
 def _sent(listing: SourceListing, settings: CenterSettings, pseudonyms: Pseudonyms) -> dict[str, list[Step]]:
-    """The steps that came with an export. They name a surgery by its folders."""
-    by_id = {}
-    with suppress(OSError):
-        # A data set that lies in an archive or a subfolder lists the file among its own.
-        inside = listing.bids and listing.bids.files.get(shared_path(Path()).as_posix())
-        found = (
-            log.parse(inside.read_bytes()) if inside else log.read(shared_path(settings.root(listing.folder)))
-        )
-        steps = found.steps
-        for folders, own in _by_surgery(steps).items():
-            patient, _, surgery = folders.partition("/")
-            by_id[pseudonyms.surgery(listing.name, patient, surgery)] = own
-    return by_id
+    """The steps that came with an export, for each surgery that it speaks for, even if with no step."""
+    data_set = listing.bids
+    sender = data_set.sender if data_set else None
+    inside = data_set.files.get(_SHARED) if data_set else None  # It may lie in an archive or a subfolder.
+    content = None
+    if not sender or sender.has_reviews is not False:
+        with suppress(OSError, EdfError):
+            content = (inside or shared_path(settings.root(listing.folder))).read_bytes()
+    by_folders = _by_surgery(log.parse(content or b"").steps)  # They name a surgery by its folders.
+    if data_set and sender and (content is not None or not sender.has_reviews):  # Else it has yet to arrive.
+        listed = (f"{patient}/{session}" for patient, own in data_set.sent.items() for session in own or ())
+        by_folders = {folders: [] for folders in listed} | by_folders
+    return {
+        pseudonyms.surgery(listing.name, *key.partition("/")[::2]): own for key, own in by_folders.items()
+    }
 
 
 def _as_step(number: int, correction: Correction) -> Step:

@@ -41,6 +41,11 @@ class SourceListing:
     reachable: bool = False
     plugins: tuple[Reader, ...] = ()
 
+    @property
+    def case_sheet(self) -> str:
+        """A digest of the case sheet, and of any other sheet that might be meant as it."""
+        return self.inputs["the case sheet"]
+
     @cached_property
     def contents(self) -> SourceContents:
         """Which reader takes which file. This opens archives, and files whose ending says nothing."""

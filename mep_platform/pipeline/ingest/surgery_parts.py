@@ -1,12 +1,11 @@
 """The ingest task: one surgery's files in, its recordings, findings, sweeps and waveforms out."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from threading import Lock
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -25,15 +24,11 @@ from mep_platform.pipeline.ingest.order import UNKNOWN_AMONG_FILES, is_withheld,
 from mep_platform.pipeline.ingest.people import person_hashes, several_people
 from mep_platform.schemas import parts as stored
 from mep_platform.schemas.core import WAVEFORMS
-from mep_platform.store import parts
+from mep_platform.store import fingerprints, parts, withdrawals
 from mep_platform.store.layout import Layout
-from mep_platform.sweep import SAMPLES_PER_MS, Samples
+from mep_platform.sweep import Samples
 
 VERSION = 1
-
-# Blank or saturated sweeps can be alike without being copies, so those that barely move get no digest.
-_AFTER_ARTIFACT = 20 * SAMPLES_PER_MS
-_FEWEST_STEPS = 100
 
 _STATED = ("hemisphere", "intensity", "intensity_unit", "stated_pulses", "stated_interval_ms")
 
@@ -75,6 +70,10 @@ class Batch:
     person_key: str = ""
 
     @property
+    def is_written(self) -> bool:
+        return all(parts.exists(self.layout, part) for part in self.parts.values())
+
+    @property
     def parts(self) -> dict[str, str]:
         return part_names(self.surgery_id, [(file.recording_id, file.cut_key) for file in self.files])
 
@@ -96,15 +95,15 @@ def part_names(surgery_id: str, cuts: list[tuple[str, str]]) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Deferred:
-    """A file that could not be read just now. Its surgery is cut again without it."""
+class LeftOut:
+    """A file that is not taken now. Its surgery is cut again without it."""
 
     source_key: str
-    changing: bool
+    cause: Literal["changing", "unreadable", "barred"]
 
 
 class _Abandoned(Exception):
-    def __init__(self, file: File, cause: Finding | Deferred) -> None:
+    def __init__(self, file: File, cause: Finding | LeftOut) -> None:
         self.file, self.cause = file, cause
 
 
@@ -122,16 +121,16 @@ class _Rows:
         self.findings += [{"recording_id": file.recording_id, **asdict(finding)} for finding in findings]
 
 
-def cut_surgery(batch: Batch) -> list[Deferred]:
-    """Write the batch's parts. If any file must wait, write nothing and return those that must."""
+def cut_surgery(batch: Batch) -> list[LeftOut]:
+    """Write the batch's parts. If any file must be left out, write nothing and return those that must."""
     refusals: dict[str, Finding] = {}
     while True:
         try:
             _write(batch, refusals)
         except _Abandoned as abandoned:
             # Some of its sweeps may be written already, so the surgery starts again.
-            if isinstance(abandoned.cause, Deferred):
-                others = (_deferral(file) for file in batch.files if file is not abandoned.file)
+            if isinstance(abandoned.cause, LeftOut):
+                others = (_if_changed(file) for file in batch.files if file is not abandoned.file)
                 return [abandoned.cause, *filter(None, others)]
             refusals[abandoned.file.recording_id] = abandoned.cause
         else:
@@ -223,21 +222,32 @@ def _read_all(batch: Batch, refusals: dict[str, Finding], rows: _Rows) -> Iterat
 
 def _read(batch: Batch, file: File, source: Source, rows: _Rows) -> Iterator[_Block]:
     """One file's sweeps. Being a generator, it catches faults of reading and none of writing."""
-    started = False
+    digests: list[str | None] = []
     try:
         with read_file(source.export, batch.settings, source.origin) as opened:
             for block in opened.blocks():
-                started = True
-                yield _sweeps(batch, file, block, opened.leads), block.samples_uv
+                sweeps = _sweeps(batch, file, block, opened.leads)
+                digests += [sweep["digest"] for sweep in sweeps]
+                yield sweeps, block.samples_uv
             rows.record(batch, file, list(opened.cut.findings), **_facts(batch, opened))
     except EdfError as error:
         if error.finding.code == FILE_UNREADABLE.name:
-            raise _Abandoned(file, _deferral(file) or Deferred(file.source_key, changing=False)) from None
-        if started:
-            raise _Abandoned(file, _deferral(file) or error.finding) from None
+            raise _Abandoned(file, _if_changed(file) or LeftOut(file.source_key, "unreadable")) from None
+        if digests:
+            raise _Abandoned(file, _if_changed(file) or error.finding) from None
         rows.record(batch, file, [error.finding], status="refused")
-    if deferral := _deferral(file):
-        raise _Abandoned(file, deferral)
+    if changed := _if_changed(file):
+        raise _Abandoned(file, changed)
+    if _repeats_a_forgotten_patient(batch.layout, file, digests):
+        raise _Abandoned(file, LeftOut(file.source_key, "barred"))
+
+
+def _repeats_a_forgotten_patient(layout: Layout, file: File, digests: list[str | None]) -> bool:
+    return (
+        any(digests)
+        and withdrawals.has_all_sweeps(layout, fingerprints.sweep_set(digests))
+        and not withdrawals.load(layout).has("readmitted file", file.sha256)
+    )
 
 
 def _facts(batch: Batch, file: FileSweeps) -> dict[str, Any]:
@@ -251,21 +261,20 @@ def _facts(batch: Batch, file: FileSweeps) -> dict[str, Any]:
     }
 
 
-def _deferral(file: File) -> Deferred | None:
+def _if_changed(file: File) -> LeftOut | None:
     """Whether the file is no longer the one that was hashed."""
     if file.source is None:
         return None
     try:
-        return Deferred(file.source_key, changing=True) if file.source.export.file.has_changed() else None
+        return LeftOut(file.source_key, "changing") if file.source.export.file.has_changed() else None
     except OSError:
-        return Deferred(file.source_key, changing=False)
+        return LeftOut(file.source_key, "unreadable")
 
 
 def _sweeps(
     batch: Batch, file: File, block: SweepBlock, leads: dict[int, ChannelLead]
 ) -> list[dict[str, Any]]:
-    samples = block.samples_uv
-    lively = np.count_nonzero(np.diff(samples[:, _AFTER_ARTIFACT:]), axis=1) >= _FEWEST_STEPS
+    digests = fingerprints.sweep_digests(block.samples_uv)
     return [
         {
             "sweep_id": f"{file.recording_id}-{channel + 1:02}-{block.stimulus[row]:05}",
@@ -276,7 +285,7 @@ def _sweeps(
             "onset_s": float(block.onset_s[row]),
             "recorded_ms": float(block.recorded_ms[row]),
             **{name: getattr(block, name)[row] for name in _STATED},
-            "digest": hashlib.sha256(samples[row]).hexdigest()[:24] if lively[row] else None,
+            "digest": digests[row],
         }
         for row, channel in enumerate(block.channel.tolist())
     ]

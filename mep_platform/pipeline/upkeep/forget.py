@@ -5,7 +5,6 @@ The plan is written down first and every step can be repeated, so after a kill t
 
 import logging
 import shutil
-from pathlib import Path
 
 import polars as pl
 
@@ -13,9 +12,11 @@ from mep_platform.errors import MepError
 from mep_platform.findings import Finding
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.pipeline.ingest.batches import held_recordings
+from mep_platform.pipeline.ingest.center import with_steps_written
 from mep_platform.pipeline.ingest.codes import UNMAPPED_LABEL
 from mep_platform.pipeline.ingest.leads import unmapped_labels
 from mep_platform.pipeline.ingest.surgery_parts import Batch, cut_surgery
+from mep_platform.pipeline.ingest.upgrade import load_staged
 from mep_platform.pipeline.upkeep.clean import unneeded_files
 from mep_platform.pipeline.upkeep.forget_plan import Erasure
 from mep_platform.schemas.core import PRESELECTION
@@ -35,13 +36,11 @@ from mep_platform.store import (
 from mep_platform.store.files import read_json, write_json
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Manifest, Surgery
+from mep_platform.store.private import Ledger
 from mep_platform.store.reviews import log as review_log
+from mep_platform.store.staging import Remembered
 
 log = logging.getLogger(__name__)
-
-
-def _journal(layout: Layout) -> Path:
-    return layout.private / "forgetting.json"
 
 
 def erase(layout: Layout, erasure: Erasure) -> None:
@@ -51,27 +50,30 @@ def erase(layout: Layout, erasure: Erasure) -> None:
             "somebody has mep.duckdb, or a copy that was set aside, open to write, so it cannot be erased. "
             "Have it closed and try again; nothing was changed."
         )
-    write_json(_journal(layout), erasure.model_dump(mode="json"), private=True)
+    write_json(withdrawals.journal(layout), erasure.model_dump(mode="json"), private=True)
     _carry_out(layout, erasure)
 
 
 def finish_forgetting(layout: Layout) -> None:
-    if (unfinished := read_json(_journal(layout))) is not None:
+    if (unfinished := read_json(withdrawals.journal(layout))) is not None:
         log.warning("Finishing a `mep forget` that was interrupted.")
         erase(layout, Erasure.model_validate(unfinished))
 
 
 def _carry_out(layout: Layout, erasure: Erasure) -> None:
     withdrawals.add(layout, "center", filter(None, [erasure.center]))
-    withdrawals.add(layout, "patient", erasure.patients)
+    withdrawals.add(layout, "patient", [erasure.named] if erasure.named else erasure.patients)
     withdrawals.add(layout, "file", erasure.files)
+    withdrawals.remove(layout, "readmitted file", erasure.files)
+    if erasure.named:
+        withdrawals.add_sweeps(layout, erasure.named, erasure.digests)
     registry.remove(layout, erasure.models)
     registry.forget(layout, erasure.patients, erasure.surgeries)
     _from_staging(layout, erasure)
     for file in layout.centers.glob(f"*/{review_log.FILE_NAME}"):
         if file.parent.name == erasure.center:
             file.unlink()
-        review_log.erase(file, erasure.patients | erasure.surgeries)
+        review_log.erase(file, erasure.patients | erasure.surgeries | erasure.reviewed)
     for snapshot_id in snapshots.index(layout).ids:
         manifest = snapshots.resolve(layout, snapshot_id).manifest
         centers = [c for c in manifest.centers if c.name != erasure.center]
@@ -86,26 +88,67 @@ def _carry_out(layout: Layout, erasure: Erasure) -> None:
         file.unlink()
     publishing.publish(layout, force=True)
     scrubbing.scrub_set_aside(layout, erasure.patients | erasure.surgeries | erasure.recordings)
-    _journal(layout).unlink()
+    withdrawals.journal(layout).unlink()
 
 
 def _from_staging(layout: Layout, erasure: Erasure) -> None:
     if erasure.center:
-        private.remove_ledger(layout, erasure.center)
+        private.remove_center(layout, erasure.center)
         staging.remove(layout, erasure.center)
-    for name, staged in staging.load_all(layout).items():
-        ledger = private.load_ledger(layout, name)
-        ledger.files = {
-            path: file
-            for path, file in ledger.files.items()
-            if file.surgery_id not in erasure.surgeries and file.sha256 not in erasure.files
-        }
-        ledger.identifiers = {
-            key: words for key, words in ledger.identifiers.items() if key not in erasure.patients
-        }
-        private.save_ledger(layout, name, ledger)
-        if staged.center and (kept := _without(layout, erasure, staged.center, {})) != staged.center:
-            staging.save(layout, name, staged.model_copy(update={"center": kept, "inputs": {}}))
+    for name in staging.load_all(layout):
+        before = staging.load(layout, name)
+        staged = with_steps_written(layout, name, load_staged(layout, name))
+        center = staged.center and _without(layout, erasure, staged.center, {})
+        _from_private(layout, erasure, name, center)
+        remembered = _remembered_without(erasure, name, staged.remembered)
+        if center != before.center or remembered != staged.remembered or before.remembered.moved_steps:
+            ids = erasure.patients | erasure.surgeries
+            notices = tuple(one for one in staged.notices if not any(key in one.message for key in ids))
+            changes: dict[str, object] = {
+                "center": center,
+                "inputs": {},
+                "notices": notices,
+                "remembered": remembered,
+            }
+            staging.save(layout, name, staged.model_copy(update=changes))
+
+
+def _from_private(layout: Layout, erasure: Erasure, name: str, center: Center | None) -> None:
+    """A path that belongs to no stored surgery may be theirs too. The next run lists it again."""
+    surgeries = center.surgeries if center else ()
+    kept, patients = {s.surgery_id for s in surgeries}, {s.patient_id for s in surgeries}
+    ledger = private.load_ledger(layout, name)
+    is_affected = name in erasure.tokens
+    files = {
+        path: file
+        for path, file in ledger.files.items()
+        if file.sha256 not in erasure.files
+        and (file.surgery_id in kept or not (file.surgery_id or is_affected))
+    }
+    identifiers = {key: words for key, words in ledger.identifiers.items() if key in patients}
+    unreadable = [] if is_affected else ledger.unreadable
+    private.save_ledger(layout, name, Ledger(files=files, unreadable=unreadable, identifiers=identifiers))
+    folders = private.load_folders(layout, name)
+    private.save_folders(layout, name, {key: names for key, names in folders.items() if key in kept})
+
+
+def _remembered_without(erasure: Erasure, name: str, remembered: Remembered) -> Remembered:
+    earlier = {
+        key: old.model_copy(
+            update={"moved_to": tuple(to for to in old.moved_to if to not in erasure.surgeries)}
+        )
+        for key, old in remembered.earlier_surgeries.items()
+        if old.patient_id not in erasure.patients
+    }
+    ids = erasure.patients | erasure.surgeries | (remembered.earlier_surgeries.keys() - earlier.keys())
+    changes = {
+        "exclusions": {key: one for key, one in remembered.exclusions.items() if key not in ids},
+        "unmatched_exclusions": tuple(key for key in remembered.unmatched_exclusions if key not in ids),
+        "earlier_surgeries": {key: old for key, old in earlier.items() if old.moved_to},
+        "forgotten": tuple(sorted({*remembered.forgotten, *erasure.tokens.get(name, ())})),
+        "not_sent": {key: reason for key, reason in remembered.not_sent.items() if key not in ids},
+    }
+    return remembered.model_copy(update=changes)
 
 
 def _derived_tables(manifest: Manifest) -> dict[str, Table]:
@@ -125,13 +168,15 @@ def _without(layout: Layout, erasure: Erasure, center: Center, derived: dict[str
 
 def _findings_without(erasure: Erasure, before: Center, after: Center) -> tuple[Finding, ...]:
     """A center's own findings quote channel labels and ids, and count the surgeries with a label."""
+    ids = erasure.patients | erasure.surgeries | erasure.reviewed
+    findings = tuple(finding for finding in before.findings if not any(key in finding.message for key in ids))
     if before.surgeries == after.surgeries:
-        return before.findings
+        return findings
     had, has = ({lead.label for s in center.surgeries for lead in s.leads} for center in (before, after))
-    erased = {*(f'"{label}"' for label in had - has), *erasure.patients, *erasure.surgeries}
+    erased = {f'"{label}"' for label in had - has}
     others = (
         finding
-        for finding in before.findings
+        for finding in findings
         if finding.code != UNMAPPED_LABEL.name and not any(text in finding.message for text in erased)
     )
     return (*others, *unmapped_labels(after.surgeries))
@@ -140,7 +185,7 @@ def _findings_without(erasure: Erasure, before: Center, after: Center) -> tuple[
 def _without_copies(
     layout: Layout, erasure: Erasure, surgery: Surgery, derived: dict[str, Table]
 ) -> Surgery | None:
-    """Another patient's surgery keeps all but the recordings that hold the withdrawn patient's sweeps."""
+    """Another patient's surgery keeps all but the recordings that are copies of the forgotten patient's."""
     files = [held.file for held in held_recordings(layout, [surgery]).values()]
     kept = [file for file in files if file.recording_id not in erasure.copies]
     if len(kept) == len(files):

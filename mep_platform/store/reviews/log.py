@@ -1,4 +1,4 @@
-"""`centers/<name>/reviews.jsonl`: one line per step that a reviewer took. Lines are only ever added.
+"""`centers/<name>/reviews.jsonl`: one line per step that a reviewer took. Reviewers only ever add lines.
 
 A step is saved once its line is on disk. A kill can cut short only the line being written, which nobody
 was told was saved; readers skip it, and the next step starts on a new line.
@@ -8,7 +8,7 @@ import fcntl
 import os
 import shutil
 from codecs import BOM_UTF8
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,8 @@ from mep_platform.store.layout import Layout
 from mep_platform.sweep import DURATION_MS
 
 FILE_NAME = "reviews.jsonl"
+HASH_DIGITS = 16
+"""How much of a file's SHA-256 a decision names it by."""
 
 
 class _Entry(BaseModel):
@@ -149,20 +151,43 @@ def in_force(steps: Sequence[Step]) -> list[Step]:
 
 
 def erase(file: Path, ids: Collection[str]) -> None:
-    """Drop each line that names one of these patients or surgeries. Only `mep forget` rewrites the file."""
+    """Drop each line that names one of these patients, surgeries or files."""
     named = [each.encode() for each in ids]
+    _rewrite(file, lambda line: b"" if any(name in line for name in named) else line)
+
+
+def moved(step: Step, owners: Mapping[str, tuple[str, str]]) -> Step:
+    """The step under the patient and surgery that `owners` gives for its id, if any."""
+    if step.id not in owners:
+        return step
+    return step.model_copy(update=dict(zip(("patient", "surgery"), owners[step.id], strict=True)))
+
+
+def move(file: Path, owners: Mapping[str, tuple[str, str]]) -> tuple[bytes, bytes]:
+    """Write `moved` steps into the file. Returns its content before and after."""
+
+    def rewritten(line: bytes) -> bytes:
+        steps = parse(line).steps
+        return moved(steps[0], owners).line() if steps and steps[0].id in owners else line
+
+    return _rewrite(file, rewritten)
+
+
+def _rewrite(file: Path, change: Callable[[bytes], bytes]) -> tuple[bytes, bytes]:
+    before = after = b""
     with suppress(FileNotFoundError), _locked(file, "r+b", fcntl.LOCK_EX) as opened:
         lines = opened.readlines()
-        kept = [line for line in lines if not any(name in line for name in named)]
-        if kept != lines:
+        before, after = b"".join(lines), b"".join(map(change, lines))
+        if after != before:
             with replacing(file.resolve()) as draft:
-                draft.write_bytes(b"".join(kept))
+                draft.write_bytes(after)
                 shutil.copymode(file, draft)
+    return before, after
 
 
 @contextmanager
 def _locked(file: Path, mode: Literal["rb", "r+b", "a+b"], lock: int) -> Iterator[BinaryIO]:
-    """The open file, locked. If `erase` replaced it during the wait, the new one is opened."""
+    """The open file, locked. If `_rewrite` replaced it during the wait, the new one is opened."""
     while True:
         with file.open(mode) as opened:
             fcntl.flock(opened, lock)

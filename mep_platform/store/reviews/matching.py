@@ -13,10 +13,9 @@ from mep_platform.schemas.reviews import Origin
 from mep_platform.store import parts
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Review, Surgery
-from mep_platform.store.reviews.log import Decision, Moment, Step, in_force
+from mep_platform.store.reviews.log import HASH_DIGITS, Decision, Moment, Step, in_force
 from mep_platform.sweep import DURATION_MS
 
-_HASH_DIGITS = 16
 _TOLERANCE_S = 0.045
 """A new cut may place a stimulus elsewhere in its train, but sweeps start at least 0.1 s apart."""
 
@@ -45,7 +44,7 @@ class StoredSweeps:
         files = parts.read(self._layout, names["recordings"], ["recording_id", "sha256", "clock_s"])
         columns = ["sweep_id", "recording_id", "channel_label", "onset_s", "elapsed_s"]
         sweeps = parts.read(self._layout, names["sweeps"], columns).join(files, "recording_id")
-        file, clock_s = pl.col("sha256").str.head(_HASH_DIGITS), pl.col("clock_s") + pl.col("onset_s")
+        file, clock_s = pl.col("sha256").str.head(HASH_DIGITS), pl.col("clock_s") + pl.col("onset_s")
         rows = sweeps.select("sweep_id", "channel_label", file, "onset_s", clock_s, "elapsed_s").rows()
         return {sweep_id: _Sweep(*fields) for sweep_id, *fields in rows}
 

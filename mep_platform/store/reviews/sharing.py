@@ -18,6 +18,10 @@ def shared_path(export: Path) -> Path:
     return export / "derivatives" / FILE_NAME
 
 
+def has_shared_reviews(surgeries: Iterable[Surgery]) -> bool:
+    return any(review.action not in _ALREADY_APPLIED for surgery in surgeries for review in surgery.reviews)
+
+
 def shared_log(surgeries: Iterable[Surgery], exported: pl.DataFrame) -> bytes:
     """The content of that file; empty if nothing that was exported has been reviewed.
 

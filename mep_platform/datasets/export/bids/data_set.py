@@ -14,7 +14,6 @@ from mep_platform.ingest.bids.exchange import Sender, SentStimulus, SentSurgery,
 from mep_platform.ingest.bids.files import DESCRIPTION, PARTICIPANTS, object_bytes, table_bytes
 from mep_platform.schemas import core
 from mep_platform.store import catalog, parts
-from mep_platform.store.files import digest, read_json
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Center, Surgery
 from mep_platform.store.reviews.log import FILE_NAME
@@ -44,17 +43,7 @@ To pool it: `mep center add NAME FOLDER`, then `mep run`.
 """
 
 
-def sender_of(layout: Layout, center: Center) -> Sender:
-    source = digest(read_json(layout.format_file).get("key_fingerprint"), center.name)[:16]
-    return Sender(
-        format=exchange.FORMAT,
-        source=source,
-        simulated=center.simulated,
-        artifact_ms=center.stated_artifact_ms,
-    )
-
-
-def export_files(selection: Selection, center: Center) -> Iterator[tuple[str, bytes]]:
+def export_files(selection: Selection, center: Center, sender: Sender) -> Iterator[tuple[str, bytes]]:
     """The description comes first and the participants last, so that a half-written export shows."""
     name = f"{'Simulated' if center.simulated else 'Intraoperative'} MEPs of the center {center.name}"
     description = {
@@ -62,7 +51,7 @@ def export_files(selection: Selection, center: Center) -> Iterator[tuple[str, by
         "BIDSVersion": _BIDS_VERSION,
         "DatasetType": "raw",
         "GeneratedBy": [{"Name": "mep-platform", "Version": __version__}],
-        exchange.KEY: dict(sender_of(selection.layout, center)),
+        exchange.KEY: dict(sender),
     }
     yield DESCRIPTION, object_bytes(description)
     yield "README", _README.format(name=name, reviews=REVIEWS).encode()
@@ -97,7 +86,7 @@ def export_files(selection: Selection, center: Center) -> Iterator[tuple[str, by
     for participant, surgeries in sessions.items():
         table = table_bytes(list(SentSurgery.model_fields), map(dict, surgeries))
         yield f"{participant}/{participant}_sessions.tsv", table
-    if reviews:
+    if sender.has_reviews:
         yield REVIEWS, reviews
     people = (
         {"participant_id": participant, "age": first.age_years, "sex": first.sex and first.sex[0].upper()}

@@ -1,10 +1,10 @@
-"""Bringing an export's folder up to date: only files that differ are written, and withdrawn ones go."""
+"""Bringing an export's folder up to date: only files that differ are written, and those that it lacks go."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mep_platform.datasets.export.bids.data_set import REVIEWS, export_files, sender_of
+from mep_platform.datasets.export.bids.data_set import REVIEWS, export_files
 from mep_platform.datasets.export.bids.run_files import TASK
 from mep_platform.datasets.tables import Selection
 from mep_platform.errors import UsageError
@@ -26,12 +26,12 @@ class ExportChanges:
     patients_removed: int
 
 
-def write_bids(selection: Selection, center: Center, folder: Path) -> ExportChanges:
+def write_bids(selection: Selection, center: Center, sender: exchange.Sender, folder: Path) -> ExportChanges:
     """`folder` must be absent, empty or an earlier export of this center. If this fails, run it again."""
-    _check_folder(selection, center, folder)
+    _check_folder(center, sender, folder)
     earlier = {path for pattern in _OUR_FILES for path in folder.glob(pattern)}
     current, written = set(), 0
-    for name, content in export_files(selection, center):
+    for name, content in export_files(selection, center, sender):
         current.add(path := folder / name)
         if not (path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content):
             with replacing(path) as draft:
@@ -55,14 +55,14 @@ def write_bids(selection: Selection, center: Center, folder: Path) -> ExportChan
     )
 
 
-def _check_folder(selection: Selection, center: Center, folder: Path) -> None:
+def _check_folder(center: Center, sender: exchange.Sender, folder: Path) -> None:
     if not folder.exists() or (folder.is_dir() and all(p.suffix == UNFINISHED for p in folder.iterdir())):
         return
     stated = None
     if (folder / DESCRIPTION).is_file():
         with suppress(ValueError):
             stated = read_object(InputFile.at(folder / DESCRIPTION)).get(exchange.KEY)
-    if not (isinstance(stated, dict) and stated.get("source") == sender_of(selection.layout, center).source):
+    if not (isinstance(stated, dict) and stated.get("source") == sender.source):
         raise UsageError(
             f"{folder} exists, and is no earlier export of the center {center.name} from this workspace; "
             "name a new or empty folder"

@@ -1,0 +1,216 @@
+"""Following recordings whose files were renamed, renumbered, zipped or put under another patient.
+
+The samples show where a recording has gone. What was decided about it goes along: its exclusion, and
+reviewers' steps.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mep_platform.pipeline.ingest.batches import Found, Held
+from mep_platform.store.fingerprints import Fingerprint, Originals, stored_fingerprints
+from mep_platform.store.layout import Layout
+from mep_platform.store.manifest import Surgery
+from mep_platform.store.reviews.log import HASH_DIGITS, Step
+from mep_platform.store.staging import EarlierSurgery
+
+
+@dataclass(frozen=True)
+class Move:
+    """A stored recording now lies in another surgery."""
+
+    recording: Held
+    to: Surgery
+    has_just_arrived: bool
+    """False if a copy of it was stored there before."""
+
+
+@dataclass
+class Moves:
+    moves: list[Move] = field(default_factory=list)
+    superseded: set[str] = field(default_factory=set)
+    """The ids of the stored recordings whose sweeps a file in the source now holds."""
+    emptied: set[str] = field(default_factory=set)
+    """The surgeries whose recordings have all moved. Others may have moved in."""
+
+    def destinations(self) -> dict[str, dict[str, Surgery]]:
+        """By the id of a surgery that recordings have left, the surgeries where they lie."""
+        found: dict[str, dict[str, Surgery]] = defaultdict(dict)
+        for move in self.moves:
+            found[move.recording.surgery.surgery_id][move.to.surgery_id] = move.to
+        return found
+
+    def add(self, moves: Iterable[Move], held: Iterable[Held]) -> None:
+        self.moves += moves
+        moved = {move.recording.file.recording_id for move in self.moves}
+        self.superseded |= moved
+        staying = {r.surgery.surgery_id for r in held if r.has_sweeps and r.file.recording_id not in moved}
+        self.emptied = self.destinations().keys() - staying
+
+
+def find_moves(
+    layout: Layout,
+    held: Mapping[str, Held],
+    found: Sequence[Found],
+    surgeries: Mapping[str, Surgery],
+    just_left: Collection[str],
+) -> Moves:
+    """`held` was stored before, by source key. `found` is in the source, and is cut into `surgeries`.
+
+    `just_left` are the source keys of the files that the last ingest still saw, and that have gone.
+    """
+    present, result = {file.recording_id for file in found}, Moves()
+    left = [r for r in held.values() if r.has_sweeps and r.file.recording_id not in present]
+    if not left:
+        return result
+    stored = {recording.file.recording_id for recording in held.values()}
+    arrivals = [file for file in found if file.recording_id not in stored]
+    by_path = {file.source_key: file for file in found}
+    # A recording that left earlier was compared then with all that was there.
+    compared = found if any(r.file.source_key in just_left for r in left) else arrivals
+    holders = _holders(layout, left, compared, surgeries)
+    source = _Source(held.values(), found, {file.recording_id for file in arrivals}, holders)
+
+    by_surgery = defaultdict(list)
+    for recording in left:
+        by_surgery[recording.surgery.surgery_id].append(recording)
+    moves = []
+    for own in by_surgery.values():
+        together = source.destination_of_all(own)
+        for recording in own:
+            key, file = recording.file.source_key, recording.file
+            in_place, copied = by_path.get(key), holders.get(file.recording_id, [])
+            to: Found | None
+            if in_place and in_place.sha256 == file.sha256:  # Its path is read in another way.
+                to = in_place
+            elif together:
+                to = next(one for one in copied if one.surgery_id == together)
+            else:
+                to = source.destination_of_one(recording) if in_place or key in just_left else None
+            if to and to.surgery_id != recording.surgery.surgery_id:
+                moves.append(Move(recording, surgeries[to.surgery_id], to.recording_id not in stored))
+            elif copied and recording.surgery.surgery_id in source.surgery_ids:
+                result.superseded.add(file.recording_id)  # A renamed file, or a copy that was deleted.
+    result.add(moves, held.values())
+    return result
+
+
+def _holders(
+    layout: Layout, left: Sequence[Held], files: Sequence[Found], surgeries: Mapping[str, Surgery]
+) -> dict[str, list[Found]]:
+    """For each recording that has left, the files that are the same, else those that hold all its sweeps."""
+    by_hash = defaultdict(list)
+    for file in files:
+        by_hash[file.sha256].append(file)
+    holders = {r.file.recording_id: by_hash[r.file.sha256] for r in left if r.file.sha256 in by_hash}
+    others = [recording for recording in left if recording.file.recording_id not in holders]
+    if not (others and files):
+        return holders
+
+    def fingerprints(of: Iterable[Surgery], ids: Collection[str]) -> Iterator[Fingerprint]:
+        for surgery in {surgery.surgery_id: surgery for surgery in of}.values():
+            yield from (one for one in stored_fingerprints(layout, surgery) if one.recording_id in ids)
+
+    # One sweep of each finds the candidates, so that a whole center's digests are never in memory.
+    gone, by_probe = {r.file.recording_id: r.surgery for r in others}, defaultdict(list)
+    for fingerprint in fingerprints(gone.values(), gone):
+        by_probe[min(fingerprint.lively, default="")].append(fingerprint.recording_id)
+    by_id = {file.recording_id: file for file in files}
+    for here in fingerprints((surgeries[file.surgery_id] for file in files), by_id):
+        candidates = {key for digest in here.lively for key in by_probe.get(digest, ())}
+        for candidate in fingerprints((gone[key] for key in sorted(candidates)), candidates):
+            if Originals([here]).have(candidate):
+                holders.setdefault(candidate.recording_id, []).append(by_id[here.recording_id])
+    return holders
+
+
+class _Source:
+    """Which of the files that hold a recording's sweeps is that recording, and no misfiled copy of it."""
+
+    def __init__(
+        self,
+        held: Iterable[Held],
+        found: Iterable[Found],
+        arrivals: Collection[str],
+        holders: Mapping[str, Sequence[Found]],
+    ) -> None:
+        self._arrivals, self._holders = arrivals, holders
+        self.surgery_ids = {file.surgery_id for file in found}
+        holding = {file.recording_id for files in holders.values() for file in files}
+        present = {file.recording_id for file in found}
+        self._with_own_recordings = {
+            recording.surgery.patient_id
+            for recording in held
+            if recording.has_sweeps
+            and recording.file.recording_id not in holding
+            and (recording.file.recording_id in present or recording.file.recording_id not in holders)
+        }
+
+    def destination_of_all(self, left: Sequence[Held]) -> str | None:
+        """The one surgery that holds all that a surgery has lost, unless it is another known patient's."""
+        owner = left[0].surgery
+        holders = [self._holders.get(recording.file.recording_id, ()) for recording in left]
+        common = set.intersection(*({file.surgery_id for file in files} for files in holders))
+        if owner.surgery_id in common:
+            return owner.surgery_id
+        has_gone = owner.surgery_id not in self.surgery_ids
+        fitting = [
+            file
+            for file in holders[0]
+            if file.surgery_id in common
+            and (has_gone or file.recording_id in self._arrivals)
+            and (file.patient_id == owner.patient_id or file.patient_id not in self._with_own_recordings)
+        ]
+        return fitting[0].surgery_id if len({file.patient_id for file in fitting}) == 1 else None
+
+    def destination_of_one(self, left: Held) -> Found | None:
+        """The file that came as this one went, unless third patients hold its sweeps too."""
+        holders = self._holders.get(left.file.recording_id, ())
+        arrived = [file for file in holders if file.recording_id in self._arrivals]
+        own = [file for file in arrived if file.patient_id == left.surgery.patient_id]
+        is_unique = len({file.patient_id for file in holders} - {left.surgery.patient_id}) <= 1
+        fitting = own or (arrived if is_unique else [])
+        return min(fitting, key=lambda file: file.surgery_id != left.surgery.surgery_id, default=None)
+
+
+def earlier_surgeries(
+    known: Mapping[str, EarlierSurgery], moves: Moves, stored: Collection[str]
+) -> dict[str, EarlierSurgery]:
+    """`known`, brought up to date. `stored` are the ids of today's surgeries."""
+    destinations = moves.destinations()
+
+    def today(surgery_ids: Iterable[str]) -> tuple[str, ...]:
+        staying = set(surgery_ids) - moves.emptied
+        return tuple(sorted(staying.union(*(destinations.get(key, ()) for key in surgery_ids))))
+
+    earlier = {key: old.model_copy(update={"moved_to": today(old.moved_to)}) for key, old in known.items()}
+    for old in (move.recording.surgery for move in moves.moves):
+        earlier[old.surgery_id] = EarlierSurgery(patient_id=old.patient_id, moved_to=today([old.surgery_id]))
+    return {key: old for key, old in sorted(earlier.items()) if key not in stored}
+
+
+def moved_steps(steps: Iterable[Step], moves: Moves) -> dict[str, tuple[str, str]]:
+    """By a step's id, the patient and the surgery that it is now about.
+
+    Where a surgery was split, only decisions on sweeps can follow: they name their file.
+    """
+    destinations = moves.destinations()
+    by_file = {
+        (m.recording.surgery.surgery_id, m.recording.file.sha256[:HASH_DIGITS]): m for m in moves.moves
+    }
+    owners: dict[str, tuple[str, str]] = {}
+    for step in (step for step in steps if step.surgery in destinations):
+        files = {moment.file or "" for decision in step.decisions for moment in decision.sweeps}
+        of_files = [by_file.get((step.surgery, file)) for file in files]
+        if (target := step.undoes or step.redoes) in owners:
+            owners[step.id] = owners[target]
+            continue
+        if step.surgery in moves.emptied and len(destinations[step.surgery]) == 1:
+            to = destinations[step.surgery]
+        else:
+            to = {move.to.surgery_id: move.to for move in of_files if move} if all(of_files) else {}
+        if len(to) == 1:
+            [surgery] = to.values()
+            owners[step.id] = surgery.patient_id, surgery.surgery_id
+    return owners
