@@ -9,17 +9,19 @@ from mep_platform.formats import limits
 
 _AHEAD = 2**20
 _SPACE = re.compile(r"\s*")
+_LIST_OF_NUMBERS = re.compile(r"\[[-+0-9.,eE \t\r\n]{200,}+\]")
 _DECODER = json.JSONDecoder(strict=False)
 
 
 class JsonStream:
-    """`keys` and `items` stop before each value, which the caller must then read, skip or walk into.
+    """`keys` and `items` stop before each value, which the caller must then read or walk into.
 
     Raises ValueError where the text is no JSON or has another shape, and `EdfError` past a limit.
     """
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, stream: TextIO, *, without_samples: bool = False) -> None:
+        """`without_samples` empties most long lists of numbers, since parsing them takes most of the time."""
+        self._stream, self._without_samples = stream, without_samples
         self._text, self._at, self._depth = "", 0, 0
 
     def keys(self) -> Iterator[str]:
@@ -52,23 +54,25 @@ class JsonStream:
                 if not self._read_on(len(self._text) - self._at):
                     raise
 
-    def skip(self) -> None:
-        """Pass a value of any size."""
+    def pieces(self, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+        """Read a value of any size: whole if it is small, else in pieces. `path` gains each one's keys."""
         opening = self.peek()
-        if opening not in ("[", "{"):
-            self.value()
-            return
         try:
-            self._decode()
+            whole = self._decode() if opening in ("[", "{") else self.value()
         except json.JSONDecodeError:
-            for _ in self.items() if opening == "[" else self.keys():
-                self.skip()
+            if opening not in ("[", "{"):
+                raise
+        else:
+            yield path, whole
+            return
+        for key in self.items() if opening == "[" else self.keys():
+            yield from self.pieces(path if key is None else (*path, key))
 
     def peek(self) -> str:
         """The next character that is no space; empty at the end."""
         while True:
-            if len(self._text) - self._at < _AHEAD // 2:
-                self._read_on(_AHEAD)
+            while len(self._text) - self._at < _AHEAD // 2 and self._read_on(_AHEAD):
+                pass
             self._at = _SPACE.match(self._text, self._at).end()  # type: ignore[union-attr]
             if len(self._text) - self._at > 64 or not self._read_on(_AHEAD):
                 return self._text[self._at : self._at + 1]
@@ -99,5 +103,6 @@ class JsonStream:
 
     def _read_on(self, characters: int) -> bool:
         if more := self._stream.read(max(characters, 1)):
-            self._text, self._at = self._text[self._at :] + more, 0
+            kept = _LIST_OF_NUMBERS.sub("[]", more) if self._without_samples else more
+            self._text, self._at = self._text[self._at :] + kept, 0
         return bool(more)

@@ -11,8 +11,15 @@ from numpy.typing import NDArray
 
 from mep_platform.findings import Finding
 from mep_platform.formats import limits
-from mep_platform.formats.codes import MODES_SKIPPED, NO_MEP_TRACES, ORDER_UNKNOWN, TRACES_LOST, EdfError
-from mep_platform.formats.identifiers import identifying_words
+from mep_platform.formats.codes import (
+    MODES_SKIPPED,
+    NO_MEP_TRACES,
+    ORDER_UNKNOWN,
+    SEVERAL_PATIENTS,
+    TRACES_LOST,
+    EdfError,
+)
+from mep_platform.formats.identifiers import WORDS, FileText
 from mep_platform.formats.recording import (
     LARGEST_SAMPLE,
     Annotation,
@@ -80,10 +87,12 @@ class Trials:
         self.lost.append(place)
         limits.LOST_TRACES.check(len(self.lost))
 
-    def recordings(
-        self, epoch: datetime | None, patient: str, other_identifiers: str = ""
-    ) -> list[OpenRecording]:
+    def recordings(self, epoch: datetime | None, text: FileText) -> list[OpenRecording]:
         """One for each set of channels that were recorded together. Times count from `epoch`."""
+        if text.names_several_patients:
+            raise EdfError(SEVERAL_PATIENTS("the file names several patients; export one file per patient"))
+        if text.is_over_limit:  # The labels could not be cleared of the words past it.
+            raise WORDS.refusal()
         trials, findings = (
             [trial for trial in self.kept if trial.traces],
             [*self.findings, *self._omissions()],
@@ -91,7 +100,8 @@ class Trials:
         if not trials:
             causes = "".join(f"; {finding.message}" for finding in findings)
             raise EdfError(NO_MEP_TRACES(f"the file holds no usable MEP trace{causes}"))
-        limits.SIGNALS.check(len({trace.signal.label for trial in trials for trace in trial.traces}))
+        labels = {trace.signal.label for trial in trials for trace in trial.traces}
+        limits.SIGNALS.check(len(labels))
         first_s = min((trial.time_s // 1 for trial in trials if trial.time_s is not None), default=0.0)
         if untimed := sum(trial.time_s is None for trial in trials):
             epoch = None
@@ -110,7 +120,7 @@ class Trials:
                 signals, positions = zip(*traces, strict=True)
                 groups[bool(trial.mode), signals].append((onset_s, trial.note, list(positions)))
         limits.MONTAGES.check(len(groups))
-        identifiers = identifying_words(f"{patient} {other_identifiers}")
+        patient, identifiers = text.patient, text.identifiers(labels)
         return [
             OpenRecording(
                 format=self.format,

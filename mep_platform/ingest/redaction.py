@@ -51,6 +51,8 @@ _ORDINARY = frozenset(_ORDINARY_WORDS.split())
 _TRANSLITERATED = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 _LONG_NAME = 6
 """From this many letters, a name is recognised inside a longer word too."""
+_FEW_WORDS = 500
+"""A cache keeps its arguments alive, so it takes no more words than this."""
 
 
 def redact(text: str, words: Iterable[str] = ()) -> str:
@@ -73,12 +75,12 @@ def redact(text: str, words: Iterable[str] = ()) -> str:
 def redact_labels(labels: Mapping[int, str], words: Iterable[str]) -> dict[int, str]:
     """A file's labels as they are stored, by channel index: redacted, and still distinct."""
     known = frozenset(words)
-    clean = {index: _redact_label(label, known) for index, label in labels.items()}
+    redacted = _remembered_label if len(known) < _FEW_WORDS else _redact_label
+    clean = {index: redacted(label, known) for index, label in labels.items()}
     values = list(clean.values())
     return {i: label if values.count(label) == 1 else f"{label} #{i + 1}" for i, label in clean.items()}
 
 
-@lru_cache(maxsize=4096)
 def _redact_label(label: str, words: frozenset[str]) -> str:
     """A label is too short for most names and dates, so their beginnings count too."""
     written, repeat = re.findall(r"(?s)^(.*?)( #\d+)?\Z", label)[0]
@@ -91,7 +93,10 @@ def _redact_label(label: str, words: frozenset[str]) -> str:
     return (_CUT_DATE.sub(MARK, clean) if cut else clean) + repeat
 
 
-@lru_cache(maxsize=64)
+_remembered_label = lru_cache(maxsize=4096)(_redact_label)
+
+
+@lru_cache(maxsize=4)
 def _names(words: frozenset[str]) -> frozenset[str]:
     tokens = re.findall(r"[^\W_]+", unicodedata.normalize("NFC", " ".join(words)))
     pieces = {piece for token in set(tokens) for piece in _pieces(token)}

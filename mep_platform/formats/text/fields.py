@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mep_platform.formats.identifiers import names_a_lead
 from mep_platform.formats.text.settings import TextSettings, unclear
 
 # For each field, its names in lower case without spaces, the likeliest first.
@@ -33,7 +35,6 @@ _NAMES = {
     "side": (r"side|seite|lato|cote|lado",),
     "intensity": (r"(?:stim(?:ulus|ulation)?)?(?:intensity|intensitat|current)",),
     "stimulation": (r"stimulation(?:type|mode)?|stimtype",),
-    "patient": (r"(?:patient|pat|subject)(?:id|no|nr|number|name)?|mrn|lastname|surname", r"name"),
 }
 _AXIS = re.compile(r"|t|time|zeit|tempo|temps|ms|s|sec|samples?(?:no|nr|index)?|index|idx|n|no|nr|point")
 _UNIT = re.compile(r"\s*(?:[(\[]([^)\]]{1,12})[)\]]|[_ /](ms|s|sec|[uμ]s|min|k?hz|m?a|[uμmn]?v))\s*:?$", re.I)
@@ -78,6 +79,21 @@ def find_fields(headers: Sequence[str], settings: TextSettings) -> dict[str, int
                 found[field] = index
                 break
     return found
+
+
+@lru_cache(maxsize=4096)
+def is_field_name(header: str) -> bool:
+    name = Named.of(header).name
+    return any(re.fullmatch(pattern, name) for patterns in _NAMES.values() for pattern in patterns)
+
+
+def are_labels(cells: Iterable[str]) -> bool:
+    """Whether cells show that they are channels' labels, and not people's names.
+
+    A quarter of the different ones must name a lead. The rest may be a center's own labels, or an SSEP's.
+    """
+    different = {cell.strip() for cell in cells} - {""}
+    return 4 * sum(map(names_a_lead, different)) >= len(different) > 0
 
 
 def require_named_fields(found: Container[str], settings: TextSettings) -> None:

@@ -7,17 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mep_platform.formats.codes import SEVERAL_PATIENTS, EdfError
 from mep_platform.formats.recording import OpenRecording
+from mep_platform.formats.text.cells import Row
 from mep_platform.formats.text.fields import Named, find_fields, is_usual, rate_of
 from mep_platform.formats.text.settings import TextSettings, unclear
 from mep_platform.formats.text.table import Table, TextTrace
 from mep_platform.formats.text.times import read_times
+from mep_platform.formats.text.unused import TableText
 from mep_platform.formats.traces import SpooledTrace, Trial, Trials
 
 _SAME_STIMULUS_S = 0.02
-_SHARED = ("unit", "rate", "period", "sweep", "patient")
+_SHARED = ("unit", "rate", "period", "sweep")
 """The fields that a line above the table may give for all traces."""
+_WORDED = ("mode", "stimulation", "trial")
+"""The fields that are read, but may hold any other words too."""
 _VOLTS = re.compile(r"\s*[(\[]([uµμmn]?V)[)\]]$|_([uµμmn]V)$", re.IGNORECASE)
 
 
@@ -30,12 +33,14 @@ class _Stored:
 
 
 class Gathering:
-    def __init__(self, table: Table, settings: TextSettings, trials: Trials) -> None:
-        self._table, self._settings, self._trials = table, settings, trials
+    def __init__(self, table: Table, settings: TextSettings, trials: Trials, text: TableText) -> None:
+        self._table, self._settings, self._trials, self._text = table, settings, trials, text
         self._headers = defaultdict(lambda: Named("", ""), {f: Named.of(h) for f, h in table.headers.items()})
         self._shared: dict[str, str] = {}
-        self._above = [" ".join(row.cells).strip("# ")[:500] for row in table.preamble]
+        for header in table.unknown_headers:
+            text.add_words(("table", "label"), header)
         for row in table.preamble:
+            text.add_line(row.cells)
             key, *value = re.split(r"\s*[:=\n]+\s*", "\n".join(row.cells).strip("# ")[:500], maxsplit=1)
             for name in (
                 find_fields([key], TextSettings.model_validate({})).keys() & _SHARED - table.headers.keys()
@@ -43,20 +48,24 @@ class Gathering:
                 self._shared[name], self._headers[name] = "".join(value).replace("\n", " "), Named.of(key)
 
     def recordings(self) -> list[OpenRecording]:
-        stored, patients = [], set()
+        stored = []
         is_mep = re.compile(self._settings.modes, re.IGNORECASE).search
         for trace in self._table.traces:
+            if isinstance(trace, Row):
+                self._text.add_line(trace.cells)
+                continue
+            self._add_text(trace)
             fields = self._shared | trace.fields
             if fields.get("mode") and len(trace.samples) > 1 and not is_mep(fields["mode"][:200]):
                 self._trials.skipped += 1
+                self._text.add_cell("label", fields["label"])
                 continue
             try:
                 stored.append(self._store(trace._replace(fields=fields)))
-                patients.add(fields.get("patient", ""))
             except ValueError:
                 self._trials.lose(trace.place)
-        if len(patients - {""}) > 1:
-            raise EdfError(SEVERAL_PATIENTS("its traces name several patients; save one file per patient"))
+                for name, cell in trace.fields.items():
+                    self._text.add_cell(name, cell)
 
         def when(one: _Stored) -> str:
             time = one.fields.get("time", "")
@@ -69,7 +78,14 @@ class Gathering:
         )
         timed = [(times_s.get(cell), one) for cell, one in zip(cells, stored, strict=True)]
         self._trials.kept = self._timed(timed) if times_s else self._untimed(stored)
-        return self._trials.recordings(epoch, " ".join(patients), " ".join(self._above))
+        return self._trials.recordings(epoch, self._text)
+
+    def _add_text(self, trace: TextTrace) -> None:
+        for header, cell in trace.others:
+            self._text.add_cell(header, cell)
+        for name in _WORDED:
+            self._text.add_cell(name, trace.fields.get(name, ""))
+        self._text.add_words_among(trace.damaged)
 
     def _store(self, trace: TextTrace) -> _Stored:
         fields, samples, first = trace.fields, trace.samples, self._table.axis.first

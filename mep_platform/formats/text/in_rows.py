@@ -1,13 +1,15 @@
 """A table with one trace in each row, as NIM-Eclipse and most research tables have it."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, islice
 
 import numpy as np
 
+from mep_platform.formats.codes import EdfError
+from mep_platform.formats.identifiers import is_bare_name, patient_field
 from mep_platform.formats.text.cells import Row, is_number
-from mep_platform.formats.text.fields import Axis, Named, find_fields, first_uneven
+from mep_platform.formats.text.fields import Axis, Named, are_labels, find_fields, first_uneven
 from mep_platform.formats.text.settings import TextSettings, unclear
 from mep_platform.formats.text.table import (
     FEWEST_SAMPLES,
@@ -19,6 +21,8 @@ from mep_platform.formats.text.table import (
     trimmed,
 )
 
+_FIELDS_OF_NO_FOOTER = 4
+"""From this many cells, a row that fills all fields is taken for a trace without samples."""
 _SAMPLES_HEADER = re.compile(r"samples?|data|values?|waveform|trace(?:data)?|signal")
 _NUMBERED = re.compile(r"\s*([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,3})?)\s*(\D{0,8})")
 
@@ -35,9 +39,21 @@ def traces_in_rows(rows: Rows, head: list[Row], settings: TextSettings) -> Table
         return None
     start, stop, axis = columns or (0, None, Axis())
     names = ["" if start <= n < (stop or len(headers)) else cell for n, cell in enumerate(headers)]
+
+    def body() -> Iterator[Row]:
+        return (row for row in islice(rows(), skipped, None) if row.cells != headers)
+
+    def holds_labels(column: int) -> bool:
+        return any(
+            are_labels(r.cell(column) for r in some if _is_long(r)) for some in (head[skipped:], body())
+        )
+
     fields = find_fields(names, settings)
+    if not settings.label and ("label" not in fields or is_bare_name(names[fields["label"]])):
+        fields.pop("label", None)
+        fields["label"] = _shown_labels(head[skipped], names, fields, holds_labels)
     if "label" not in fields:
-        fields["label"] = _only_text(head[skipped], fields, settings)
+        raise _no_labels()
     if not columns:
         start, stop = _without_header(fields, len(head[skipped].cells), settings)
     # NIM-Eclipse writes a sample or two more than its header has.
@@ -46,30 +62,61 @@ def traces_in_rows(rows: Rows, head: list[Row], settings: TextSettings) -> Table
     def samples(row: Row) -> Sequence[str]:
         return trimmed(row.cells[start:stop])
 
-    def body() -> Iterator[Row]:
-        return (row for row in islice(rows(), skipped, None) if row.cells != headers)
+    def others(row: Row) -> list[tuple[str, str]]:
+        width = len(row.cells)
+        used = {n if n >= 0 else n + width for n in fields.values()}
+        places = (*range(min(start, width)), *range(width)[width if stop is None else stop :])
+        return [(names[n] if n < len(names) else "", row.cell(n)) for n in places if n not in used]
 
-    def traces() -> Iterator[TextTrace]:
+    def traces() -> Iterator[TextTrace | Row]:
         for row in body():
             values = numbers.samples(samples(row) if len(row.cells) <= widest else [])
-            yield TextTrace(f"line {row.line}", {field: row.cell(n) for field, n in fields.items()}, values)
+            cells = {field: row.cell(n) for field, n in fields.items()}
+            if len(values) > 1 and not np.isnan(values).any():
+                yield TextTrace(f"line {row.line}", cells, others(row), values)
+            elif _is_long(row) and len(row.cells) <= widest:
+                yield TextTrace(f"line {row.line}", cells, others(row), values, samples(row))
+            else:
+                # A footer, or a trace whose cells may stand under the wrong headers.
+                fills_fields = len(row.cells) >= max(start, _FIELDS_OF_NO_FOOTER)
+                label = cells["label"] if fills_fields and not patient_field((row.cell(0),)) else None
+                yield Row(row.line, [cell for cell in row.cells if cell.strip() != label])
+                yield TextTrace(f"line {row.line}", {"label": label or ""}, [], values[:0])
 
     numbers = numbers_in(settings, map(samples, body()))
     written = {field: headers[n] if 0 <= n < len(headers) else "" for field, n in fields.items()}
     if start < len(headers):
         written["samples"] = headers[start]
-    return Table("rows", written, head[:at], numbers, axis, traces())
+    unknown = [name for n, name in enumerate(names) if name and n not in fields.values()]
+    return Table("rows", written, head[:at], numbers, axis, traces(), unknown)
 
 
-def _only_text(row: Row, fields: dict[str, int], settings: TextSettings) -> int:
-    """Where no header names the labels, they are the one column that holds words."""
+def _shown_labels(
+    row: Row, names: list[str], fields: dict[str, int], holds_labels: Callable[[int], bool]
+) -> int:
+    """Where no header says which column has the labels, its cells must show it.
+
+    It is a column `Name`, or else the only other one that holds words.
+    """
+    named = [n for n, name in enumerate(names) if is_bare_name(name)]
+    known = {*named, *fields.values(), *(n for n, name in enumerate(names) if patient_field((name,)))}
     words = [
-        n for n, cell in enumerate(trimmed(row.cells)) if re.search(r"[^\W\d]", cell) and not is_number(cell)
+        n
+        for n, cell in enumerate(trimmed(row.cells))
+        if n not in known and re.search(r"[^\W\d]", cell) and not is_number(cell)
     ]
-    words = [n for n in words if n not in fields.values()]
-    if len(words) != 1 or settings.label:
-        raise unclear("no column is known to hold the channels' labels", "label")
-    return words[0]
+    column = next(filter(holds_labels, named[:3] + (words if len(words) == 1 else [])), None)
+    if column is None:
+        raise _no_labels()
+    return column
+
+
+def _no_labels() -> EdfError:
+    return unclear("no column is known to hold the channels' labels", "label")
+
+
+def _is_long(row: Row) -> bool:
+    return len(row.cells) >= FEWEST_SAMPLES
 
 
 def _is_wide(row: Row) -> bool:

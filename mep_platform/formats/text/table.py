@@ -23,8 +23,12 @@ MISSING = frozenset({"", "nan", "na", "n/a", "null"})
 class TextTrace(NamedTuple):
     place: str
     fields: dict[str, str]
+    others: list[tuple[str, str]]
+    """The header and the cell of each field that is not read."""
     samples: NDArray[np.floating]
     """NaN where a cell is no number; empty if the trace does not fit the table."""
+    damaged: Sequence[str] = ()
+    """The cells in the samples' place, unless all are numbers."""
 
 
 @dataclass(repr=False)
@@ -35,7 +39,9 @@ class Table:
     preamble: list[Row]
     numbers: Numbers
     axis: Axis
-    traces: Iterator[TextTrace]
+    traces: Iterator[TextTrace | Row]
+    """With the lines that stand among or below the traces."""
+    unknown_headers: Sequence[str] = ()
 
 
 def is_name(cell: str) -> bool:
