@@ -62,12 +62,14 @@ def add(
     from mep_platform.pipeline.ingest.source_listing import source_files
     from mep_platform.store.files import replacing, write_text
     from mep_platform.store.layout import Layout
+    from mep_platform.store.protected_paths import require_place_for_workspace
 
     workspace = Layout.at(home)
     folder = _new_center_folder(workspace, unicodedata.normalize("NFC", name))
     # Not resolved: a link to a share should go on working when the share moves.
     root = Path(os.path.abspath(os.path.expanduser(path)))  # noqa: PTH100, PTH111
     source = _source(root, folder, workspace)
+    require_place_for_workspace(workspace, new_centers=[folder.name], new_source=root if source else None)
     unreadable: list[str] = []
     try:
         files = source_files(root, unreadable)

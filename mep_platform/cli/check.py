@@ -38,11 +38,13 @@ def check(
     from mep_platform.learning.model_file import names_a_file
     from mep_platform.pipeline.lead_check import examine
     from mep_platform.store.layout import Layout
+    from mep_platform.store.protected_paths import PAGE_ENDINGS, require_writable
 
     # `--html *.edf` must not overwrite the first recording.
-    if html and (html.suffix.lower() not in (".html", ".htm") or html.is_dir()):
+    if html and (html.suffix.lower() not in PAGE_ENDINGS or html.is_dir()):
         raise UsageError(f"--html takes the name of a file that ends in .html; got `{html}`")
     layout = Layout.at() if names_a_file(model) and not (home or center) else Layout.existing(home)
+    html = html and require_writable(layout, html)
     examination = examine(layout, paths, center=center, model=model)
     for name, cause in list(examination.setup.refused.items())[:_MOST_REFUSALS_SHOWN]:
         err.print(f"Left out {name}: {cause}")

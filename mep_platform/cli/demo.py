@@ -39,9 +39,11 @@ def demo(
     from mep_platform.pipeline.demo import is_free_for_demo, prepare_demo
     from mep_platform.pipeline.report import report_path
     from mep_platform.store import snapshots
+    from mep_platform.store.protected_paths import require_place_for_workspace
 
     home = home or Path("mep-demo")
     layout = Layout.at(home)
+    require_place_for_workspace(layout)
     if not is_free_for_demo(layout):
         raise UsageError(
             f"{layout.root} holds other data, and simulated centers must not mix with real ones. "

@@ -1,5 +1,6 @@
 """`mep export`."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import asdict
 from enum import StrEnum
@@ -45,7 +46,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a snapshot's MEPs as a Parquet or CSV table, as de-identified EDF+, or as BIDS for pooling."""
-    layout, path = Layout.existing(home), path.expanduser().resolve()
+    layout, path = Layout.existing(home), Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
     kind = chosen_format or _format_of(path)
     if kind is ExportFormat.edf and features:
         raise UsageError("EDF+ holds samples, not features; leave out --features, or export a table")
@@ -144,14 +145,13 @@ def _format_of(path: Path) -> ExportFormat:
 
 
 def _check_target(layout: Layout, path: Path, kind: ExportFormat, force: bool) -> None:
-    if any(path.is_relative_to(own.resolve()) for own in (layout.centers, layout.parts, layout.private)):
-        raise UsageError(f"{path} lies among the workspace's own data; export to somewhere else")
-    if not path.exists() or kind is ExportFormat.bids:
-        return
-    if kind is ExportFormat.edf:
-        if not path.is_dir() or any(path.iterdir()):
-            raise UsageError(f"{path} exists; EDF+ is written to a new or empty folder")
-    elif not path.is_file():
+    from mep_platform.store.protected_paths import require_writable
+
+    is_table = kind in (ExportFormat.parquet, ExportFormat.csv)
+    if is_table and path.exists() and not path.is_file():
         raise UsageError(f"{path} is not a file; name the file to write, such as meps.{kind}")
-    elif not force:
+    require_writable(layout, path, is_delivery=not is_table)
+    if kind is ExportFormat.edf and path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise UsageError(f"{path} exists; EDF+ is written to a new or empty folder")
+    if is_table and path.exists() and not force:
         raise UsageError(f"{path} exists; add --force to replace it")

@@ -163,15 +163,15 @@ def export(
     from mep_platform.learning.model_file import is_model_file
     from mep_platform.store import registry
     from mep_platform.store.files import replacing
+    from mep_platform.store.protected_paths import require_writable
 
     layout = Layout.existing(home)
+    file = require_writable(layout, file)
     card = registry.find(layout, model)
     content = registry.exported(layout, card)
     try:
         if file.exists() and not is_model_file(file):
             raise UsageError(f"`{file}` exists and is not an exported model; name another file")
-        if any(file.resolve().is_relative_to(kept.resolve()) for kept in (layout.warehouse, layout.private)):
-            raise UsageError(f"`{file}` lies among the platform's own files; name one elsewhere")
         with replacing(file) as draft:
             draft.write_bytes(content)
     except OSError as error:

@@ -19,8 +19,10 @@ def init(
     """Make an empty workspace, or whatever is missing of one."""
     from mep_platform.store import private
     from mep_platform.store.lock import workspace_lock
+    from mep_platform.store.protected_paths import require_place_for_workspace
 
     layout = Layout.at(path or home)
+    require_place_for_workspace(layout)
     with workspace_lock(layout):
         private.pseudonyms(layout)
     out.print(f"The workspace is at {layout.root}")

@@ -37,6 +37,7 @@ def simulate(
     from mep_platform.simulate.course import faults_for, long_profile
     from mep_platform.simulate.layouts import export_bytes
     from mep_platform.simulate.profiles import first_profiles
+    from mep_platform.store.protected_paths import require_place_for_workspace
 
     layout = Layout.at(home)
     theatre = settings_of(condition) if condition else {}
@@ -44,6 +45,7 @@ def simulate(
         replace(long_profile(center) if long else center, patients=patients, stimuli=stimuli, **theatre)
         for center in first_profiles(centers, seed)
     ]
+    require_place_for_workspace(layout, new_centers=[profile.name for profile in profiles])
     real = [name for name in layout.center_names() if not _is_simulated(layout.centers / name)]
     if real and not beside_real:
         raise UsageError(

@@ -14,6 +14,7 @@ from mep_platform.store import private, publishing, results, snapshots
 from mep_platform.store.files import write_text
 from mep_platform.store.layout import Layout
 from mep_platform.store.lock import workspace_lock
+from mep_platform.store.protected_paths import require_writable
 from mep_platform.studies.quiz.answer_sheets import Blank, Sheet, blank_sheet, read_sheets
 from mep_platform.studies.quiz.drawing import MODEL, draw_quiz, score_readers
 
@@ -43,12 +44,15 @@ def export_quiz(
 ) -> ExportedQuiz:
     """Write the traces and a blank answer sheet to `folder`, and keep the key in the warehouse."""
     check_request(name, seed)
+    folder = folder and require_writable(layout, folder, only_adds_files=True)
     study, settings = load_study(layout, name)
     with workspace_lock(layout):
         chosen = snapshots.resolve(layout, snapshot)
         quiz = draw_quiz(study, settings, study_cohort(layout, chosen, study, settings, seed), seed)
-        folder = folder or layout.reports / chosen.id
-        sheet, answers = (folder / f"quiz-{quiz.id}.{suffix}" for suffix in ("html", "csv"))
+        sheet = (folder or layout.reports / chosen.id) / f"quiz-{quiz.id}.html"
+        answers = sheet.with_suffix(".csv")
+        if folder and sheet.exists():  # Its name is known only now.
+            require_writable(layout, sheet)
         results.write_answers(layout, quiz.key)
         publishing.publish(layout)
         try:
@@ -56,7 +60,7 @@ def export_quiz(
             if not answers.exists():  # Somebody may have filled it in where it lies.
                 write_text(answers, blank_sheet(quiz.id, len(quiz.traces)))
         except OSError as error:
-            raise MepError(f"cannot write the quiz to {folder}: {error.strerror}") from None
+            raise MepError(f"cannot write the quiz to {sheet.parent}: {error.strerror}") from None
     return ExportedQuiz(quiz.id, len(quiz.traces), quiz.traces.simulated, sheet, answers)
 
 

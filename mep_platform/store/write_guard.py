@@ -4,6 +4,8 @@ DuckDB's read-only mode guards only the database file, and `allowed_directories`
 writing. So each place where SQL names a file to write is wrapped in a call to a check: `copy t to $file`
 becomes `copy t to (check_target('path', $file))`. DuckDB evaluates that call, so the check sees the very path
 that is then written, however it was put together.
+
+That covers the statements whose ways of writing we know, so a statement of any other type is refused.
 """
 
 import re
@@ -11,13 +13,30 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from textwrap import shorten
 
 import duckdb
 
 from mep_platform.errors import UsageError
 from mep_platform.store.layout import Layout
 from mep_platform.store.protected_paths import ProtectedPaths
-from mep_platform.store.write_targets import Role, find_targets
+from mep_platform.store.write_targets import Role, Token, find_targets, tokenize
+
+# Names of `duckdb.StatementType`. `describe`, `summarize` and `show` parse as SELECT, `use` as SET,
+# `checkpoint` as CALL and `import database` as PRAGMA. LOAD and MULTI are judged in `_is_allowed`.
+_ALLOWED_TYPES = frozenset(
+    {
+        *("SELECT", "EXPLAIN", "PREPARE", "EXECUTE", "CALL", "PRAGMA", "SET", "VARIABLE_SET", "TRANSACTION"),
+        *("CREATE", "CREATE_FUNC", "ALTER", "DROP", "INSERT", "UPDATE", "DELETE", "MERGE_INTO"),
+        *("ANALYZE", "VACUUM", "COPY", "COPY_DATABASE", "EXPORT", "ATTACH", "DETACH"),
+    }
+)
+# Any statement that holds a pivot parses as MULTI, which hides its own type. These are the allowed openings.
+_ALLOWED_MULTI = re.compile(
+    r"(\(|select|from|with|values|table|(un)?pivot|pivot_wider|pivot_longer|describe|desc|summarize|show"
+    r"|explain|prepare|execute|call|set|alter|insert|update|delete|merge|copy"
+    r"|create (or replace )?(temp |temporary )?(recursive )?(table|view|type|macro|function)) "
+)
 
 # Settings that say where DuckDB writes logs, profiles, secrets and extensions. Table functions set them too,
 # so they are locked rather than checked.
@@ -27,18 +46,28 @@ _LOCKED_SETTINGS = "|".join(
         "log_query_path",
         "profil.*_output",
         "(home|secret|extension).*_director",
+        "autoinstall",
         "allowed_",
         "^lock_",
     ]
 )
-_HIDES_ITS_SQL = re.compile(r'\b(json_execute_serialized_sql|json_serialize_plan)"?\s*[(/-]', re.IGNORECASE)
+_HIDES_ITS_SQL = re.compile(
+    r"\b(json_execute_serialized_sql|json_serialize_plan|(?:create|destroy|register)_external_resource\w*)"
+    r'"?\s*[(/-]',
+    re.IGNORECASE,
+)
 
 
 @contextmanager
 def guarded(connection: duckdb.DuckDBPyConnection, layout: Layout, text: str) -> Iterator[str]:
-    """Give the SQL to run on this connection in place of `text`. A refused write raises `UsageError`."""
-    guard = _WriteGuard(connection, layout)
-    with TemporaryDirectory(prefix="mep-sql-") as spill:
+    """Run all statements of `text` but the last, and give the SQL to run in place of that one.
+
+    A refused statement or write raises `UsageError`.
+    """
+    # The checks run while `connection` is busy, so they parse on a connection of their own.
+    with connection.cursor() as parser, TemporaryDirectory(prefix="mep-sql-") as spill:
+        guard = _WriteGuard(connection, parser, layout)
+        *earlier, last = guard.allowed_statements(text) or [text]
         # By default DuckDB spills into the current folder, which may be a protected one.
         connection.execute("set temp_directory = $1", [spill])
         settings = "select list(name) from duckdb_settings() where not regexp_matches(name, $1)"
@@ -48,7 +77,10 @@ def guarded(connection: duckdb.DuckDBPyConnection, layout: Layout, text: str) ->
         if any(find_targets(text)):
             connection.create_function("check_target", guard.check, ["varchar", "varchar"], "varchar")
         try:
-            yield guard.with_checks(text)
+            # One at a time, since a statement may write the script that the next one imports.
+            for statement in earlier:
+                connection.execute(guard.with_checks(statement)).complete()
+            yield guard.with_checks(last)
         except duckdb.Error:
             if guard.refusal:  # DuckDB wraps it in an error of its own.
                 raise guard.refusal from None
@@ -56,14 +88,49 @@ def guarded(connection: duckdb.DuckDBPyConnection, layout: Layout, text: str) ->
 
 
 class _WriteGuard:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, layout: Layout) -> None:
+    def __init__(
+        self, connection: duckdb.DuckDBPyConnection, parser: duckdb.DuckDBPyConnection, layout: Layout
+    ) -> None:
         self._connection = connection
+        self._parser = parser
         self._protected = ProtectedPaths(layout)
         self.refusal: UsageError | None = None
 
-    def with_checks(self, text: str) -> str:
+    def allowed_statements(self, text: str) -> list[str]:
+        """Split the text into statements, or refuse it if any of them is not allowed."""
         if hidden := _HIDES_ITS_SQL.search(text):
             raise UsageError(f"`{hidden[1]}` is not allowed here, since what it writes cannot be checked")
+        statements = self._parser.extract_statements(text)
+        for statement in statements:
+            tokens = [token for token in tokenize(statement.query) if token.text != ";"]
+            if not _is_allowed(statement, [token.text for token in tokens]):
+                raise UsageError(
+                    f"refused: `{shorten(statement.query, 80)}` is not among the statements that are allowed "
+                    "here, since it could write files or reach the network unchecked. Run it in a DuckDB "
+                    "client of your own; docs/sql.md lists what is allowed."
+                )
+            if tokens[0].text in ("explain", "prepare"):
+                self.allowed_statements(self._wrapped_statement(statement.query, tokens))
+        return [statement.query for statement in statements]
+
+    def _wrapped_statement(self, text: str, tokens: list[Token]) -> str:
+        """What follows `prepare NAME as`, or `explain [analyze] [(OPTIONS)]`."""
+
+        def text_from(place: int) -> str:
+            return text.encode()[tokens[place].span.start :].decode()
+
+        words = [token.text for token in tokens]
+        if words[0] == "prepare":
+            return text_from(words.index("as", 2) + 1)
+        start = 2 if words[1] in ("analyze", "analyse") else 1
+        if words[start] == "(":  # Options if a whole statement follows them, and else the start of a query.
+            end = next(place for place in range(start + 1, len(tokens)) if tokens[place].depth == 0)
+            with suppress(duckdb.ParserException, IndexError):
+                self._parser.extract_statements(text_from(end + 1))
+                return text_from(end + 1)
+        return text_from(start)
+
+    def with_checks(self, text: str) -> str:
         checked, done = b"", 0
         for target in sorted(find_targets(text), key=lambda target: target.span.start):
             call = f"(system.main.check_target('{target.role}', {target.expression}))"
@@ -76,28 +143,51 @@ class _WriteGuard:
 
     def check(self, role: str, value: str) -> str:
         """Return the value if it is safe in this role."""
-        if problem := self._problem(Role(role), value):
-            self.refusal = UsageError(f"refused: {problem}")
-            raise self.refusal
+        try:
+            self._require_safe(Role(role), value)
+        except UsageError as refusal:
+            self.refusal = refusal
+            raise
         return value
 
-    def _problem(self, role: Role, value: str) -> str | None:
-        if role is Role.path and any(map(self._protected.are_reached_by, _files_written(value))):
-            return (
-                f"writing to `{value}` could change the workspace or a center's source. Name a file or a new "
-                "folder outside them; to read a database there, attach it with (read_only)."
-            )
-        if role is Role.file_name and "/" in value:
-            return f"`{value}` is part of a file's name, and may not name a folder"
-        if role is Role.query and _may_write(value):
-            return "the SQL inside query() may not write; run it as a statement of its own"
-        if role is Role.script and any(map(_may_write, _scripts(value))):
-            return f"the SQL files in `{value}` write files; run their statements one by one"
-        return None
+    def _require_safe(self, role: Role, value: str) -> None:
+        match role:
+            case Role.path:
+                try:
+                    for file in _files_written(value):
+                        self._protected.require_writable(file)
+                except UsageError as error:
+                    advice = "To read a database there, attach it with (read_only)."
+                    raise UsageError(f"refused: {error} {advice}") from None
+            case Role.file_name if "/" in value:
+                raise UsageError(f"refused: `{value}` is part of a file's name, and may not name a folder")
+            case Role.query:
+                self._require_no_write(value, "the SQL inside query()")
+            case Role.script:
+                for script in _scripts(value):
+                    self._require_no_write(script, f"the SQL files in `{value}`")
+
+    def _require_no_write(self, text: str, origin: str) -> None:
+        """For SQL that DuckDB runs by itself, into which no checks can be put."""
+        if any(find_targets(text)):
+            raise UsageError(f"refused: {origin} may not write files; run each statement on its own")
+        try:
+            self.allowed_statements(text)
+        except duckdb.Error as error:
+            raise UsageError(f"{origin} cannot be parsed: {error}") from None
 
 
-def _may_write(text: str) -> bool:
-    return any(find_targets(text)) or bool(_HIDES_ITS_SQL.search(text))
+def _is_allowed(statement: duckdb.Statement, words: list[str]) -> bool:
+    try:
+        kind = statement.type.name
+    except ValueError:  # A type that DuckDB's Python package has no name for, such as `connect`.
+        return False
+    if kind == "LOAD":  # `install` and `create extension repository` have this type too.
+        return words[0] == "load" and "from" not in words
+    if kind == "MULTI":
+        return bool(_ALLOWED_MULTI.match(" ".join(words)))
+    # `attach to external resource` has DuckDB work out what to attach, out of the checks' sight.
+    return kind in _ALLOWED_TYPES and words[:2] != ["attach", "to"]
 
 
 def _readings(value: str) -> Iterator[Path]:

@@ -36,7 +36,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class _Token:
+class Token:
     text: str
     """In lower case."""
     span: slice
@@ -46,7 +46,7 @@ class _Token:
 
 
 def find_targets(text: str) -> Iterator[Target]:
-    encoded, tokens = text.encode(), _tokens(text)
+    encoded, tokens = text.encode(), tokenize(text)
     for place, token in enumerate(tokens):
         keyword, before = token.text.strip('"'), tokens[place - 1].text if place else ";"
         for role, own in _arguments(before, keyword, tokens, place):
@@ -61,12 +61,12 @@ def find_targets(text: str) -> Iterator[Target]:
 
 
 def _arguments(
-    before: str, keyword: str, tokens: list[_Token], place: int
-) -> Iterator[tuple[Role, list[_Token]]]:
+    before: str, keyword: str, tokens: list[Token], place: int
+) -> Iterator[tuple[Role, list[Token]]]:
     """The targets that the keyword at `place` introduces."""
     depth = tokens[place].depth
 
-    def rest() -> list[_Token]:
+    def rest() -> list[Token]:
         return list(takewhile(lambda token: token.depth >= depth and token.text != ";", tokens[place + 1 :]))
 
     match keyword, [token.text for token in tokens[place + 1 : place + 3]]:
@@ -89,7 +89,7 @@ def _arguments(
             yield Role.query, _first_term(rest())[1:-1]
 
 
-def _after_to(copy: list[_Token]) -> list[_Token]:
+def _after_to(copy: list[Token]) -> list[Token]:
     """What follows `to` in a copy; nothing, if it is a `copy ... from`."""
     for place, token in enumerate(copy):
         is_direction = token.depth == copy[0].depth and token.text in ("to", "from")
@@ -98,7 +98,7 @@ def _after_to(copy: list[_Token]) -> list[_Token]:
     return []
 
 
-def _file_name_options(tokens: list[_Token]) -> Iterator[tuple[Role, list[_Token]]]:
+def _file_name_options(tokens: list[Token]) -> Iterator[tuple[Role, list[Token]]]:
     for place, option in enumerate(tokens):
         if option.text.strip('"') in ("filename_pattern", "file_extension"):
             value = tokens[place + 1 :]
@@ -106,7 +106,7 @@ def _file_name_options(tokens: list[_Token]) -> Iterator[tuple[Role, list[_Token
             yield Role.file_name, value[: next(ends, None)]
 
 
-def _attach_target(rest: list[_Token]) -> list[_Token]:
+def _attach_target(rest: list[Token]) -> list[Token]:
     """Nothing, if the database is attached read-only."""
     keywords = ("or", "replace", "if", "not", "exists", "database")
     rest = list(dropwhile(lambda token: token.text in keywords, rest))
@@ -119,7 +119,7 @@ def _attach_target(rest: list[_Token]) -> list[_Token]:
     return rest
 
 
-def _first_term(tokens: list[_Token]) -> list[_Token]:
+def _first_term(tokens: list[Token]) -> list[Token]:
     """Parentheses with their content, a string (which may go on in the next line), a parameter or a name."""
     if not tokens:
         return []
@@ -137,7 +137,7 @@ def _first_term(tokens: list[_Token]) -> list[_Token]:
     return tokens[:length]
 
 
-def _tokens(text: str) -> list[_Token]:
+def tokenize(text: str) -> list[Token]:
     plain = _UNICODE_SPACE.sub(lambda space: " " * len(space[0].encode()), text)
     encoded, found = plain.encode(), duckdb.tokenize(plain)
     ends = [start for start, _ in found[1:]] + [len(encoded)]
@@ -147,6 +147,6 @@ def _tokens(text: str) -> list[_Token]:
             written = encoded[start:end].rstrip()
             depth -= written == b")"
             span, is_string = slice(start, start + len(written)), kind == duckdb.token_type.string_const
-            tokens.append(_Token(written.decode().lower(), span, is_string, depth))
+            tokens.append(Token(written.decode().lower(), span, is_string, depth))
             depth += written == b"("
     return tokens

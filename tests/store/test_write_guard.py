@@ -7,6 +7,7 @@ import duckdb
 import pytest
 
 from mep_platform import MepError, Workspace
+from mep_platform.store import write_guard
 from tests.workspaces import copy_of, mep
 
 KEY = "private/pseudonym.key"
@@ -31,6 +32,10 @@ def site(ingested, tmp_path_factory):
     (own / "hard").hardlink_to(top / "share/a.edf")
     (own / "script/schema.sql").write_text(f"copy (select 1) to '{home / KEY}';")
     (own / "script/load.sql").write_text("")
+    for name, script in {"connecting": "connect '../home/mep.toml';", "late": ""}.items():
+        (own / name).mkdir()
+        (own / name / "schema.sql").write_text(script)
+        (own / name / "load.sql").write_text("")
     Workspace(home).sql("select 1")  # Publishes the copy at its new path.
     return top
 
@@ -119,6 +124,7 @@ def test_a_write_into_the_workspace_or_a_source_is_refused(site, home, text):
         "call enable_logging(storage_path := 'folder')",
         "set secret_directory = 'folder'; create persistent secret (type http)",
         "set home_directory = 'folder'; copy meps to '~/x.csv'",
+        "set autoinstall_known_extensions = true",
         "set lock_configuration = false",
         "from json_execute_serialized_sql(json_serialize_sql('with w as (copy meps to link) select 1'))",
         "select json_serialize_plan('export database ''folder/new''')",
@@ -131,6 +137,71 @@ def test_no_setting_or_function_writes_there_either(site, home, text):
     with pytest.raises(MepError, match=r"locked|not allowed|read-only"):
         home.sql(text)
     assert state(site) == before
+
+
+UNKNOWN_STATEMENTS = [
+    "connect '../home/mep.toml'",
+    "/* é */ CONNECT 'new.duckdb'",
+    "copy meps to 'first.csv'; connect '../home/mep.toml'",
+    "connect '../home/mep.toml' (a (select 1 from (pivot meps on side)))",
+    "disconnect",
+    "create external resource 'kind'",
+    "attach to external resource r as other",
+    "install './absent.duckdb_extension'",
+    "force install './absent.duckdb_extension'",
+    "explain analyze install './absent.duckdb_extension'",
+    "explain (analyze, format json) force install './absent.duckdb_extension'",
+    "drop extension repository if exists absent",
+    "from query($$connect '../home/mep.toml'$$)",
+    "import database 'connecting'",
+    "explain analyze pragma import_database('connecting')",
+    "copy (select 'connect ''../home/mep.toml'';') to 'late/schema.sql' (format csv, header false); "
+    "import database 'late'",
+]
+
+
+@pytest.mark.parametrize("text", UNKNOWN_STATEMENTS)
+def test_a_statement_of_an_unknown_type_is_refused(site, home, text):
+    before = state(site)
+    assert "is not among the statements that are allowed" in mep(home.path, "sql", text, status=2).err
+    assert state(site) == before
+    assert not {"first.csv", "new.duckdb"} & {path.name for path in (site / "own").iterdir()}
+
+
+@pytest.mark.parametrize("text", ["{}", "explain {}", "prepare p as {}", "explain analyze prepare p as {}"])
+def test_a_type_is_judged_inside_explain_and_prepare(home, monkeypatch, text):
+    monkeypatch.setattr(write_guard, "_ALLOWED_TYPES", write_guard._ALLOWED_TYPES - {"DELETE"})
+    with pytest.raises(MepError, match="`delete from t` is not among"):
+        home.sql("create temp table t(a int);" + text.format("delete from t"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "pivot meps on side using count(*) group by muscle",
+        "create or replace temp table p as pivot meps on side using count(*) group by muscle; from p",
+        "with m as (from meps) pivot m on side using count(*) group by muscle; -- The end.",
+        "unpivot (select 1 as a, 2 as b) on a, b",
+        "describe meps; summarize centers; show tables",
+        "create temp macro twice(x) as 2 * x; select twice(2)",
+        "begin; create temp table t(a int); insert into t values (1), (2); update t set a = 3 where a = 1; "
+        "delete from t where a = 2; commit; alter table t add b double default random(); analyze t; from t",
+        "prepare p as select $1; execute p(1)",
+        "explain (from meps) union all (from meps)",
+        "explain (select 1);",
+        "explain\u00a0(format json) /* é */ select 'é'",
+        "explain analyze pivot meps on side using count(*) group by muscle",
+        "load json; use memory; checkpoint; pragma version",
+        "use memory; create table t as select 1; export database 'kept'; drop table t; "
+        "import database 'kept'; from t",
+    ],
+)
+def test_the_statements_of_an_analysis_are_allowed(home, text):
+    assert home.sql(text).height > 0
+
+
+def test_parameters_go_to_the_last_of_several_statements(home):
+    assert home.sql("set variable a = 1; select getvariable('a') + ?", parameters=[2]).item() == 3
 
 
 def test_a_parameter_is_checked_like_a_literal(site, home):
