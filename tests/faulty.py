@@ -1,4 +1,4 @@
-"""`mep run` in a process that is killed, or runs out of room.
+"""A command in a process that is killed, or runs out of room.
 
 The processes are forked from one that has imported everything, which saves seconds for each.
 """
@@ -30,10 +30,10 @@ _DAGSTER_STEP = 12
 """Dagster opens its databases far more often than we touch a file; each twelfth time counts as a moment."""
 
 
-def run_with_fault(home, *arguments, kill_at=None, largest_file=None):
+def run_with_fault(home, *arguments, command="run", kill_at=None, largest_file=None):
     """The exit status, what was printed, and how many moments passed at which it could have been killed."""
     receiver, sender = _CONTEXT.Pipe(duplex=False)
-    process = _CONTEXT.Process(target=_run, args=(home, arguments, kill_at, largest_file, sender))
+    process = _CONTEXT.Process(target=_run, args=(home, (command, *arguments), kill_at, largest_file, sender))
     process.start()
     sender.close()
     result = None
@@ -60,5 +60,5 @@ def _run(home, arguments, kill_at, largest_file, sender):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, largest_file))
     sys.addaudithook(watch)
-    outcome = mep(home, "run", *arguments, status=None)
+    outcome = mep(home, *arguments, status=None)
     sender.send((outcome.status, outcome.text, next(moments)))

@@ -64,11 +64,11 @@ def mep_process(home, *arguments, **options):
     return subprocess.Popen([*COMMAND, *map(str, arguments), "--home", str(home)], **options)
 
 
-def new_workspace(home):
+def new_workspace(home, key=None):
     """An empty workspace with a fixed key, so that its ids are the same in every test run."""
     layout = Layout.at(home)
     layout.create()
-    private.pseudonyms(layout, new_key=bytes(range(32)))
+    private.pseudonyms(layout, new_key=key or bytes(range(32)))
     return layout.root
 
 

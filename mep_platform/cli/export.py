@@ -128,8 +128,9 @@ def _export_bids(layout: Layout, path: Path, centers: list[str], as_json: bool) 
 def _warn_of_withheld(surgery_ids: list[str]) -> None:
     if surgery_ids:
         err.print(
-            f"Copies of an excluded surgery's recordings were left out of {', '.join(surgery_ids)}. If they "
-            "are that patient's own, give the surgery a row in the case sheet, and delete the misfiled files.",
+            f"Copies of an excluded surgery's recordings were left out of {', '.join(surgery_ids)}. "
+            "If they are that patient's own, give the surgery a row in the case sheet, and delete the "
+            "misfiled files.",
             style="yellow",
         )
 

@@ -161,12 +161,13 @@ def export(
 ) -> None:
     """Write a model as one file, with no patient's data, for `mep check --model` and `mep.load_model`."""
     from mep_platform.learning.model_file import is_model_file
-    from mep_platform.store import registry
+    from mep_platform.store import registry, withdrawals
     from mep_platform.store.files import replacing
     from mep_platform.store.protected_paths import require_writable
 
     layout = Layout.existing(home)
     file = require_writable(layout, file)
+    withdrawals.require_forgetting_done(layout)
     card = registry.find(layout, model)
     content = registry.exported(layout, card)
     try:

@@ -12,9 +12,10 @@ import numpy as np
 
 from mep_platform.formats import limits
 from mep_platform.formats.codes import JSON_UNREADABLE, TRACES_LOST, EdfError
+from mep_platform.formats.file_text import FileText
 from mep_platform.formats.files import InputFile, spool
-from mep_platform.formats.identifiers import FieldPath, FileText, patient_field
 from mep_platform.formats.json_stream import JsonStream
+from mep_platform.formats.patient_fields import FieldPath, patient_field
 from mep_platform.formats.reader import Reader
 from mep_platform.formats.recording import OpenRecording
 from mep_platform.formats.traces import SpooledTrace, Trial, Trials

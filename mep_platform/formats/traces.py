@@ -19,7 +19,7 @@ from mep_platform.formats.codes import (
     TRACES_LOST,
     EdfError,
 )
-from mep_platform.formats.identifiers import WORDS, FileText
+from mep_platform.formats.file_text import WORDS, FileText
 from mep_platform.formats.recording import (
     LARGEST_SAMPLE,
     Annotation,

@@ -10,7 +10,7 @@ import polars as pl
 from mep_platform.errors import MepError
 from mep_platform.pipeline.studies import check_request, load_study, study_cohort
 from mep_platform.report.study.quiz import results_page, sheet_page
-from mep_platform.store import private, publishing, results, snapshots
+from mep_platform.store import private, publishing, results, snapshots, withdrawals
 from mep_platform.store.files import write_text
 from mep_platform.store.layout import Layout
 from mep_platform.store.lock import workspace_lock
@@ -47,6 +47,7 @@ def export_quiz(
     folder = folder and require_writable(layout, folder, only_adds_files=True)
     study, settings = load_study(layout, name)
     with workspace_lock(layout):
+        withdrawals.require_forgetting_done(layout)
         chosen = snapshots.resolve(layout, snapshot)
         quiz = draw_quiz(study, settings, study_cohort(layout, chosen, study, settings, seed), seed)
         sheet = (folder or layout.reports / chosen.id) / f"quiz-{quiz.id}.html"

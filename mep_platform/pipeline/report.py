@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from mep_platform.datasets.cohorts import load_samples
-from mep_platform.store import queries, registry, snapshots
+from mep_platform.store import queries, registry, snapshots, withdrawals
 from mep_platform.store.files import write_text
 from mep_platform.store.layout import Layout
 from mep_platform.store.traces import Traces
@@ -20,6 +20,7 @@ def write_report(
     """Write the page to `output`, by default in the warehouse, whole or not at all."""
     from mep_platform.report.snapshot import snapshot_page
 
+    withdrawals.require_forgetting_done(layout)
     snapshot = snapshots.resolve(layout, snapshot_id)
     training = registry.last_training(layout)
     with queries.connect(layout, snapshot) as connection:

@@ -67,18 +67,20 @@ def _require_up_to_date(layout: Layout, center: Center) -> None:
     def cases(one: Center) -> list[object]:
         return [(surgery.surgery_id, surgery.parts["sweeps"], surgery.case) for surgery in one.surgeries]
 
-    if staged.center and cases(staged.center) != cases(center):
+    has_folder = center.name in layout.center_names()
+    if has_folder and staged.inputs:
+        _require_source_read(layout, center, staged)
+    if (has_folder and not staged.inputs) or (staged.center and cases(staged.center) != cases(center)):
         raise MepError(f"the center {center.name} has changed since the snapshot; run `mep run` first")
-    if center.name not in layout.center_names():
-        return
+
+
+def _require_source_read(layout: Layout, center: Center, staged: Staged) -> None:
     if staged.failed:
         raise MepError(
             f"the last run could not read the center {center.name}, so an exclusion may be missing; "
             "correct what `mep status` names, and run `mep run` first"
         )
     now = list_source(layout, center.name)
-    if not staged.inputs:
-        raise MepError(f"the center {center.name} has changed since the snapshot; run `mep run` first")
     if now.case_sheet != staged.inputs.get("the case sheet"):
         raise MepError(f"the case sheet of {center.name} has changed since the snapshot; run `mep run` first")
     if now.inputs.get("the reviews", "") != staged.inputs.get("the reviews", ""):

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from mep_platform.errors import MepError
+from mep_platform.formats.files import IN_ARCHIVE
 from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.redaction import redact
 from mep_platform.ingest.sources import locate
@@ -20,13 +21,12 @@ def without_identifiers(layout: Layout, center: str, surgery: Surgery, comment: 
         ledger, folder = private.load_ledger(layout, center), layout.centers / center
         words.update(ledger.identifiers.get(surgery.patient_id, ()))
         lookup = find_center(layout, [], center)
-        files = (path for path, file in ledger.files.items() if file.surgery_id == surgery.surgery_id)
         words.update(private.load_folders(layout, center).get(surgery.surgery_id, ()))
-        if relative := next(files, None):
-            if origin := locate(relative, lookup.settings.path_pattern):  # Format 2 kept no folders.
-                words |= {origin.patient, origin.surgery}
-            file_or_archive = lookup.settings.root(folder) / relative.partition("!/")[0]
-            for export in lookup.files([file_or_archive]).exports:
-                if relative.endswith(export.relative):
-                    words |= read_identifiers(export)
+        own = {path for path, file in ledger.files.items() if file.surgery_id == surgery.surgery_id}
+        if own and (origin := locate(min(own), lookup.settings.path_pattern)):  # Format 2 kept no folders.
+            words |= {origin.patient, origin.surgery}
+        on_disk = {lookup.settings.root(folder) / path.partition(IN_ARCHIVE)[0] for path in own}
+        for export in lookup.files(path for path in sorted(on_disk) if path.exists()).exports:
+            if any(path.endswith(export.relative) for path in own):
+                words |= read_identifiers(export)
     return redact(comment, words)

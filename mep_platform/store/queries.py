@@ -9,7 +9,7 @@ import duckdb
 import polars as pl
 
 from mep_platform.errors import MepError, UsageError
-from mep_platform.store import database, publishing, snapshots, sql, write_guard
+from mep_platform.store import database, publishing, snapshots, sql, withdrawals, write_guard
 from mep_platform.store.layout import Layout
 from mep_platform.store.snapshots import Snapshot
 
@@ -54,6 +54,7 @@ def query(
     """A statement that gives no rows, such as `copy`, gives an empty frame."""
     if not text.strip():
         raise UsageError("the query is empty")
+    withdrawals.warn_of_forgetting(layout)
     with connect(layout, snapshot, comments=bool(_READS_CATALOG.search(text))) as connection:
         try:
             with write_guard.guarded(connection, layout, text) as checked:

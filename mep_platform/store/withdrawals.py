@@ -1,5 +1,6 @@
 """What was forgotten and must not come in again. Only hashes are kept."""
 
+import logging
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -15,6 +16,8 @@ Kind: TypeAlias = Literal["center", "patient", "file", "readmitted file"]
 """A readmitted file comes in although a forgotten patient had all of its sweeps."""
 
 UNFINISHED_FORGETTING = "a `mep forget` is under way or was interrupted"
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -90,3 +93,8 @@ def require_forgetting_done(layout: Layout) -> None:
     """Call it before anything that is stored leaves the workspace."""
     if is_forgetting(layout):
         raise MepError(f"{UNFINISHED_FORGETTING}, so the patient may still be stored; run `mep run` first")
+
+
+def warn_of_forgetting(layout: Layout) -> None:
+    if is_forgetting(layout):
+        log.warning("The result may hold a forgotten patient: %s. Run `mep run`.", UNFINISHED_FORGETTING)

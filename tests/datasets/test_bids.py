@@ -220,7 +220,7 @@ def test_mne_bids_reads_every_run_with_its_samples_and_stimuli(built):
         assert np.abs(sweeps[:, None] - stored[:, : sweeps.shape[1]]).max(axis=2).min(axis=1).max() < 0.01
 
 
-def test_a_later_export_adds_what_is_new_and_reports_who_withdrew(sites, tmp_path):
+def test_a_later_export_adds_what_is_new_and_reports_who_is_excluded(sites, tmp_path):
     hospital, folder, pool = sites
     assert export(hospital, folder)["files_written"] == 0
     before, parts, sweeps = contents(folder), stored_parts(pool), rows(pool, "select sweep_id from sweeps")
@@ -232,10 +232,14 @@ def test_a_later_export_adds_what_is_new_and_reports_who_withdrew(sites, tmp_pat
 
     updated = copy_of(folder, tmp_path / "updated")
     said = export(hospital, updated)
-    assert (said["files_written"], said["patients_removed"], said["simulated"]) == (4 + 3, 1, True)
+    assert (said["files_written"], said["patients_removed"], said["simulated"]) == (4 + 4, 1, True)
     assert len(list(updated.glob("sub-*"))) == len(list(updated.glob("sub-*/ses-*"))) == 4
     changed = [name for name, content in contents(updated).items() if before.get(name, content) != content]
-    assert sorted(name.rpartition("_")[2] for name in changed) == ["participants.tsv", "sessions.tsv"]
+    assert sorted(name.rpartition("_")[2] for name in changed) == [
+        "description.json",
+        "participants.tsv",
+        "sessions.tsv",
+    ]
     export(hospital, tmp_path / "afresh")
     assert contents(tmp_path / "afresh") == contents(updated)
 
@@ -244,11 +248,9 @@ def test_a_later_export_adds_what_is_new_and_reports_who_withdrew(sites, tmp_pat
     assert parts.items() < stored_parts(pool).items()
     assert set(sweeps) < set(rows(pool, "select sweep_id from sweeps"))
     assert_same_data(hospital, pool)
-    reported = "select message from findings where code = 'patient-withdrawn' order by 1"
-    (of_patient,), (of_surgery,) = rows(pool, reported)
-    patient_id = value(pool, "select patient_id from surgeries where age_years = 41")
-    assert f"mep forget --patient {patient_id}" in of_patient
-    assert value(pool, "select surgery_id from surgeries where surgery_number = 2") in of_surgery
+    reported = value(pool, "select string_agg(message) from findings where code = 'excluded-by-sender'")
+    assert value(pool, "select patient_id from surgeries where age_years = 41") in reported
+    assert value(pool, "select surgery_id from surgeries where surgery_number = 2") in reported
 
     stored = ingest(pool).center
     shutil.rmtree(folder)

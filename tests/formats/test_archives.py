@@ -5,8 +5,9 @@ import zipfile
 import pytest
 
 from mep_platform import EdfError, InputFile
-from mep_platform.ingest.sources import locate
+from mep_platform.ingest.sources import SourcePaths, locate
 from tests.formats.one_surgery import Read, as_edf, as_json, zipped
+from tests.sites import zipped_by_windows
 
 
 def patched(content, offset, layout, value):
@@ -68,8 +69,55 @@ def test_a_bad_archive_is_refused_with_its_cause_before_it_costs_memory(tmp_path
         ("Keller.zip!/S1/a.edf", ("Keller", "S1")),
         ("march.zip!/P2/a.edf", ("P2", "")),
         ("march.zip!/Keller/op1/a.edf", ("Keller", "op1")),
+        ("Keller.zip!/Export/op1/a.edf", ("Keller", "op1")),
+        ("Keller.zip!/2024-03-04/a.edf", ("Keller", "2024-03-04")),
+        ("Keller (2).zip!/Keller/op1/a.edf", ("Keller", "op1")),
+        ("P2 - Copy.zip!/op1/a.edf", ("P2", "op1")),
+        ("P2/op1 (2).zip!/a.edf", ("P2", "op1")),
+        ("P2/export (2).zip!/Export/op1/a.edf", ("P2", "op1")),
+        ("study.zip!/study/P2/op1/a.edf", ("P2", "op1")),
     ],
 )
 def test_an_archive_counts_as_a_folder_unless_it_only_wraps_its_content(path, folders):
     origin = locate(path)
     assert (origin.patient, origin.surgery) == folders
+
+
+@pytest.mark.parametrize(
+    ("paths", "pattern", "patients"),
+    [
+        ("a.zip!/NIM/op1/x.edf|b.zip!/NIM/op1/x.edf", "{patient}.zip/*/{surgery}", "a b"),
+        ("a.zip!/Case1/x.edf|b.zip!/Case1/x.edf", "{patient}.zip/{surgery}", "a b"),
+        ("all.zip!/BE-1/x.edf|all.zip!/BE-2/x.edf", "*/{patient}", "BE-1 BE-2"),
+        ("all.zip!/S01/x.edf|all.zip!/S02/x.edf", "*.zip/{patient}", "S01 S02"),
+        ("all.zip!/P1_op1.edf|all.zip!/P2_op1.edf", "*.zip/{patient}_{surgery}.edf", "P1 P2"),
+        ("all.zip!/all/Keller/op1/x.edf", "*.zip/*/{patient}/{surgery}", "Keller"),
+        ("P1_op1.zip!/x.edf|P1_op2.zip!/x.edf", "{patient}_{surgery}.zip", "P1 P1"),
+        ("P1.zip!/P2/x.edf", "*.zip/{patient}", "P2"),
+        ("Keller (2).zip!/op1/x.edf", "{patient} (*).zip/{surgery}", "Keller"),
+    ],
+)
+def test_an_archive_with_two_readings_names_nobody_until_a_pattern_settles_it(paths, pattern, patients):
+    paths = paths.split("|")
+    unsettled, settled = SourcePaths(paths), SourcePaths(paths, pattern)
+    assert all(unsettled.locate(path) is None and unsettled.has_two_readings(path) for path in paths)
+    assert [settled.locate(path).patient for path in paths] == patients.split()
+
+
+@pytest.mark.parametrize(
+    ("names", "code_page", "unicode_field"),
+    [
+        ("Müller/Größe Müller/a Bäcker/b", "cp850", False),
+        ("Müller/a René/b", "cp1252", False),
+        ("Müller/Größe Иванов/a", "utf-8", False),
+        ("Иванов/a Петров/b", "cp866", False),
+        ("Dvořák/a Wałęsa/b", "cp852", False),
+        ("山田/a ソニー表/b", "cp932", False),
+        ("Иванов/a Петров/a", "cp850", True),
+    ],
+)
+def test_an_archives_names_are_read_as_they_were_written(tmp_path, names, code_page, unicode_field):
+    content = zipped_by_windows(dict.fromkeys(names.split(), b""), code_page, unicode_field=unicode_field)
+    (tmp_path / "a.zip").write_bytes(content)
+    files = InputFile.at(tmp_path / "a.zip").unpacked()
+    assert [file.relative for file in files] == sorted(f"a.zip!/{name}" for name in names.split())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mep_platform.formats.identifiers import names_a_lead
+from mep_platform.formats.lead_words import names_a_lead
 from mep_platform.formats.text.settings import TextSettings, unclear
 
 # For each field, its names in lower case without spaces, the likeliest first.

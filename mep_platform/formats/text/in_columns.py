@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mep_platform.formats import limits
-from mep_platform.formats.identifiers import is_bare_name, patient_field
+from mep_platform.formats.patient_fields import is_bare_name, patient_field
 from mep_platform.formats.text.cells import Numbers, Row, is_number
 from mep_platform.formats.text.fields import Axis, Named, are_labels, find_fields, first_uneven, is_usual
 from mep_platform.formats.text.settings import TextSettings, unclear

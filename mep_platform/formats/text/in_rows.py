@@ -7,7 +7,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from mep_platform.formats.codes import EdfError
-from mep_platform.formats.identifiers import is_bare_name, patient_field
+from mep_platform.formats.patient_fields import is_bare_name, patient_field
 from mep_platform.formats.text.cells import Row, is_number
 from mep_platform.formats.text.fields import Axis, Named, are_labels, find_fields, first_uneven
 from mep_platform.formats.text.settings import TextSettings, unclear

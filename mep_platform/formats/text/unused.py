@@ -3,13 +3,9 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from mep_platform.formats.identifiers import (
-    FileText,
-    PatientField,
-    is_bare_name,
-    names_a_lead,
-    patient_field,
-)
+from mep_platform.formats.file_text import FileText
+from mep_platform.formats.lead_words import names_a_lead
+from mep_platform.formats.patient_fields import PatientField, is_bare_name, patient_field
 from mep_platform.formats.text.fields import is_field_name
 
 _BARE_NAME = PatientField("name", "bare name")

@@ -21,7 +21,7 @@ from mep_platform.pipeline.ingest.batches import Held
 from mep_platform.pipeline.ingest.moves import Move
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.store.manifest import Center, Surgery
-from mep_platform.store.private import Ledger
+from mep_platform.store.private import SourceFile
 from mep_platform.store.staging import Staged
 
 
@@ -37,13 +37,15 @@ def with_sent_settings(
     return settings.model_copy(update=sent)
 
 
-def stored_sessions(ledger: Ledger, folders: Mapping[str, SurgeryName]) -> dict[str, SurgeryName]:
+def stored_sessions(
+    files: Mapping[str, SourceFile], folders: Mapping[str, SurgeryName]
+) -> dict[str, SurgeryName]:
     """By surgery id, the participant and the session of those that came as BIDS."""
-    return {
-        key: names for key, names in folders.items() if SENT_AS_BIDS.match("/".join((*names, "emg/-")))
-    } | {
+    # After a kill, the ledger may lack a stored surgery's files. Our own exports' folders tell as much.
+    ours = {key: names for key, names in folders.items() if SENT_AS_BIDS.match("/".join((*names, "emg/-")))}
+    return ours | {
         file.surgery_id: session_of(path)
-        for path, file in ledger.files.items()
+        for path, file in files.items()
         if file.surgery_id and is_recording(path.rpartition("/")[2])
     }
 

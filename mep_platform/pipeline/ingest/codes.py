@@ -50,6 +50,12 @@ PATIENT_UNCLEAR = Code(
     "A file lies in an archive that may be one patient's or hold several, or in a second download of one.",
     "Set `path_pattern` with the archive in it, as the message shows; or rename or unpack the archive.",
 )
+PATIENT_SPLIT = Code(
+    "patient-split",
+    "warning",
+    "A patient's files moved to another name, except those that had left the source. One person may be two.",
+    "If it is one person, put the missing files into the new folder for one run.",
+)
 FOLDERS_UNKNOWN = Code(
     "stored-folders-unknown",
     "warning",
@@ -138,6 +144,7 @@ CODES = (
     PARTS_LOST,
     NO_PATIENT,
     PATIENT_UNCLEAR,
+    PATIENT_SPLIT,
     FOLDERS_UNKNOWN,
     BARRED,
     PASSED_OVER,

@@ -4,7 +4,7 @@ A center may have a file for every sweep, hundreds of thousands in all. So what 
 and what files have in common is shared.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -18,7 +18,7 @@ from mep_platform.ingest.sources import ARCHIVE_ADVICE, Origin, SourcePaths
 from mep_platform.pipeline.ingest import codes
 from mep_platform.pipeline.ingest.batches import Found
 from mep_platform.pipeline.ingest.source_listing import SourceListing
-from mep_platform.pipeline.ingest.surgery_parts import Source
+from mep_platform.pipeline.ingest.surgery_parts import LeftOut, Source
 from mep_platform.pipeline.run import Run
 from mep_platform.store import withdrawals
 from mep_platform.store.files import digest
@@ -38,15 +38,28 @@ class HashedFiles:
     unreadable: list[str] = field(default_factory=list)
     barred: dict[str, Origin | None] = field(default_factory=dict)
     """By path, the files that `mep forget` keeps out."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """By path, why files that were found could not be read after all."""
 
-    def leave_out(self, files: Mapping[str, Finding | None]) -> None:
-        """Take back files that cannot be stored, by source key. One with a refusal is reported as a stray."""
-        for file in (file for file in self.found if file.source_key in files):
-            seen = self.seen.pop(file.source.export.relative)
-            if refusal := files[file.source_key]:
-                self.strays.append(Stray(recording_id=file.recording_id, sha256=file.sha256, finding=refusal))
-                self.seen[file.source.export.relative] = replace(seen, surgery_id=None)
-        self.found = [file for file in self.found if file.source_key not in files]
+    def leave_out(self, files: Iterable[LeftOut]) -> None:
+        """Take back files that were found. One that is refused is reported as a stray."""
+        causes = {file.source_key: file.cause for file in files}
+        for file in (file for file in self.found if file.source_key in causes):
+            path, cause = file.source.export.relative, causes[file.source_key]
+            if isinstance(cause, Finding):
+                self.strays.append(Stray(recording_id=file.recording_id, sha256=file.sha256, finding=cause))
+                self.seen[path] = replace(self.seen[path], surgery_id=None)
+                continue
+            del self.seen[path]
+            self.left_out[path] = cause
+            if cause == "barred":
+                self.barred[path] = file.source.origin
+        self.found = [file for file in self.found if file.source_key not in causes]
+
+    @property
+    def barred_patients(self) -> set[str]:
+        """The names of the folders that hold barred files."""
+        return {origin.patient for origin in self.barred.values() if origin}
 
 
 @dataclass(frozen=True, repr=False)

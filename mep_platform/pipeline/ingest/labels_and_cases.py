@@ -16,34 +16,15 @@ from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.pipeline.ingest import bids_cases, exclusions
-from mep_platform.pipeline.ingest.batches import Found
 from mep_platform.pipeline.ingest.leads import lead_findings, stored_leads
-from mep_platform.pipeline.ingest.moves import Moves, earlier_surgeries
+from mep_platform.pipeline.ingest.moves import earlier_surgeries, split_patients
+from mep_platform.pipeline.ingest.recordings import CutCenter
 from mep_platform.pipeline.ingest.reviews import apply_reviews
-from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.pipeline.ingest.surgery_parts import Batch
 from mep_platform.store import withdrawals
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Surgery
-from mep_platform.store.private import Ledger
 from mep_platform.store.staging import Remembered, Staged
-
-
-@dataclass(frozen=True, repr=False)
-class CutCenter:
-    """A center whose parts are written."""
-
-    listing: SourceListing
-    settings: CenterSettings
-    before: Staged
-    batches: Sequence[Batch]
-    found: Sequence[Found]
-    moves: Moves
-    ledger: Ledger
-    folders: Mapping[str, SurgeryName]
-    """By surgery id. It lacks only those whose files left before their names were kept."""
-    barred_patients: frozenset[str]
-    """The names of the folders whose files `mep forget` keeps out."""
 
 
 @dataclass(frozen=True)
@@ -56,18 +37,14 @@ class Described:
 
 def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> Described:
     """Adds to the ledger the identifiers that it reads."""
-    listing, before, data_set = cut.listing, cut.before, cut.listing.bids
+    listing, before, data_set, sessions = cut.listing, cut.before, cut.listing.bids, cut.sessions
     settings = cut.settings.with_surgery_ids(partial(pseudonyms.surgery, listing.name))
-    sessions = bids_cases.stored_sessions(cut.ledger, cut.folders)
-    sessions = {
-        batch.surgery_id: sessions[batch.surgery_id] for batch in cut.batches if batch.surgery_id in sessions
-    }
     identifiers = _identifiers(pseudonyms, cut)
     sheet = match_center_sheet(listing.folder, sorted(cut.folders.values()), identifiers)
     tables = bids_cases.match_bids_tables(data_set, sessions.values(), identifiers)
-    surgeries = _with_cases(cut, settings, sheet, tables, sessions)
+    surgeries = _with_cases(cut, settings, sheet, tables)
 
-    statements = _statements(pseudonyms, cut, sheet, tables, sessions)
+    statements = _statements(pseudonyms, cut, sheet, tables)
     is_forgotten = _is_forgotten(layout, before)
     standing = exclusions.standing_exclusions(before, surgeries, cut.moves, statements)
     stored = {key for surgery in surgeries for key in (surgery.patient_id, surgery.surgery_id)}
@@ -85,15 +62,17 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
         *lead_findings(reviewed.surgeries, settings),
         *reviewed.findings,
     )
+    earlier = earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored)
     notices = (
         *exclusions.unmatched_exclusions(unmatched),
         *exclusions.exclusions_that_stand(surgeries, standing, statements),
+        *split_patients(earlier, surgeries, {file.patient_id for file in cut.hashed.found}),
     )
     remembered = Remembered(
         exclusions=standing,
         unmatched_exclusions=tuple(sorted(unmatched)),
         case_sheet=statements.sheet,
-        earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored),
+        earlier_surgeries=earlier,
         forgotten=_forgotten(layout, pseudonyms, cut),
         sender=data_set.sender.source if data_set and data_set.sender else before.remembered.sender,
         not_sent=absent,
@@ -103,7 +82,7 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
 
 
 def _identifiers(pseudonyms: Pseudonyms, cut: CutCenter) -> Callable[[str], set[str]]:
-    """For a patient's name, the words in the headers of one file of each of their surgeries."""
+    """For a patient's name, the words by which their files identify them."""
     known = cut.ledger.identifiers
     for move in cut.moves.moves:
         if words := known.get(move.recording.surgery.patient_id):
@@ -112,7 +91,7 @@ def _identifiers(pseudonyms: Pseudonyms, cut: CutCenter) -> Callable[[str], set[
         del known[patient_id]
     changed = {batch.patient_id for batch in cut.batches if any(file.source for file in batch.files)}
     exports = defaultdict(list)
-    for file in {file.surgery_id: file for file in reversed(cut.found)}.values():
+    for file in cut.hashed.found:
         exports[file.patient_id].append(file.source.export)
 
     @cache
@@ -128,16 +107,12 @@ def _identifiers(pseudonyms: Pseudonyms, cut: CutCenter) -> Callable[[str], set[
 
 
 def _with_cases(
-    cut: CutCenter,
-    settings: CenterSettings,
-    sheet: MatchedSheet,
-    tables: MatchedSheet,
-    sessions: Mapping[str, SurgeryName],
+    cut: CutCenter, settings: CenterSettings, sheet: MatchedSheet, tables: MatchedSheet
 ) -> list[Surgery]:
     """The center's own case sheet comes before what a BIDS data set says."""
     earlier = {s.surgery_id: s for s in cut.before.center.surgeries} if cut.before.center else {}
-    present = {file.surgery_id for file in cut.found}
-    numbers = _surgery_numbers(cut.batches, cut.folders)
+    present = {file.surgery_id for file in cut.hashed.found}
+    numbers, sessions = _surgery_numbers(cut.batches, cut.folders), cut.sessions
 
     def own_case(key: str) -> dict[str, Any]:
         if key not in cut.folders:  # No row can be matched.
@@ -177,14 +152,10 @@ def _marked(surgery: Surgery, excluded: bool) -> Surgery:
 
 
 def _statements(
-    pseudonyms: Pseudonyms,
-    cut: CutCenter,
-    sheet: MatchedSheet,
-    tables: MatchedSheet,
-    sessions: Mapping[str, SurgeryName],
+    pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet, tables: MatchedSheet
 ) -> exclusions.Statements:
     said: dict[str, list[Statement]] = defaultdict(list)
-    for matched, names in ((sheet, cut.folders), (tables, sessions)):
+    for matched, names in ((sheet, cut.folders), (tables, cut.sessions)):
         for key, name in names.items():
             said[key].append(matched.of_surgeries.get(name, {}))
         for patient, statement in matched.of_patients.items():
@@ -197,7 +168,7 @@ def _unmatched_exclusions(
 ) -> dict[str, list[int]]:
     """By the id that each such patient would have, their rows. Without a sheet, the last one's stand."""
     patient_id = partial(pseudonyms.patient, cut.listing.name)
-    settled = {*cut.settings.excluded_without_recordings, *cut.barred_patients}
+    settled = {*cut.settings.excluded_without_recordings, *cut.hashed.barred_patients}
     if not sheet.has_rows:
         earlier = set(cut.before.remembered.unmatched_exclusions)
         return {key: [] for key in earlier - set(map(patient_id, settled))}
@@ -214,7 +185,7 @@ def _is_forgotten(layout: Layout, before: Staged) -> Callable[[str], bool]:
 def _forgotten(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> tuple[str, ...]:
     """Formats 1 and 2 did not note whose center a forgotten patient was of. Their folder shows it."""
     withdrawn = withdrawals.load(layout)
-    barred = (pseudonyms.patient(cut.listing.name, name) for name in cut.barred_patients)
+    barred = (pseudonyms.patient(cut.listing.name, name) for name in cut.hashed.barred_patients)
     tokens = {token(patient_id) for patient_id in barred if withdrawn.has("patient", patient_id)}
     in_use = {token(batch.patient_id) for batch in cut.batches}
     return tuple(sorted(tokens.union(cut.before.remembered.forgotten) - in_use))

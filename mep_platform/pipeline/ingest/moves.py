@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mep_platform.findings import Finding
 from mep_platform.pipeline.ingest.batches import Found, Held
+from mep_platform.pipeline.ingest.codes import PATIENT_SPLIT
 from mep_platform.store.fingerprints import Fingerprint, Originals, stored_fingerprints
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Surgery
@@ -188,6 +190,19 @@ def earlier_surgeries(
     for old in (move.recording.surgery for move in moves.moves):
         earlier[old.surgery_id] = EarlierSurgery(patient_id=old.patient_id, moved_to=today([old.surgery_id]))
     return {key: old for key, old in sorted(earlier.items()) if key not in stored}
+
+
+def split_patients(
+    earlier: Mapping[str, EarlierSurgery], surgeries: Iterable[Surgery], in_source: Collection[str]
+) -> Iterator[Finding]:
+    """Files that had left the source before a folder was renamed stay behind under its earlier id."""
+    patient_of = {surgery.surgery_id: surgery.patient_id for surgery in surgeries}
+    left_behind = set(patient_of.values()).difference(in_source)
+    pairs = {(old.patient_id, patient_of.get(key)) for old in earlier.values() for key in old.moved_to}
+    for old, new in sorted((old, new) for old, new in pairs if old in left_behind and new and new != old):
+        yield PATIENT_SPLIT(
+            f"Files of patient {old} have moved to patient {new}, while others that had left the source stay."
+        )
 
 
 def moved_steps(steps: Iterable[Step], moves: Moves) -> dict[str, tuple[str, str]]:

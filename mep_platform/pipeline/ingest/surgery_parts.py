@@ -99,7 +99,7 @@ class LeftOut:
     """A file that is not taken now. Its surgery is cut again without it."""
 
     source_key: str
-    cause: Literal["changing", "unreadable", "barred"]
+    cause: Literal["changing", "unreadable", "barred"] | Finding
 
 
 class _Abandoned(Exception):

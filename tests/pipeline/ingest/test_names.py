@@ -5,7 +5,7 @@ import json
 import pytest
 
 from mep_platform import EdfError, InputFile
-from mep_platform.formats import identifiers
+from mep_platform.formats import file_text
 from mep_platform.formats.cadwell import CadwellReader
 from mep_platform.formats.limits import Limit
 from mep_platform.formats.text.reader import TextReader
@@ -262,7 +262,7 @@ def test_the_patient_is_the_patient_alone(tmp_path, content):
 
 
 def test_a_file_with_more_words_than_can_be_kept_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(identifiers, "WORDS", Limit(100, "words"))
+    monkeypatch.setattr(file_text, "WORDS", Limit(100, "words"))
     content = as_json(case(Events=[{"Message": f"w{n}"} for n in range(200)], LastName=NAME))
     with pytest.raises(EdfError) as refusal:
         Read(tmp_path, "a.json", content)
