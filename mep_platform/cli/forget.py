@@ -139,8 +139,8 @@ def include(
     with workspace_lock(layout):
         finish_forgetting(layout)
         name, patient_id, grounds = readmitting.excluded_patient(layout, patient, center)
-        why = "for lack of consent" if "consent" in grounds else "by a case sheet"
-        out.print(f"Patient {patient_id} of {name} was excluded {why}.")
+        why = " for lack of consent" if "consent" in grounds else ""
+        out.print(f"Patient {patient_id} of {name} is excluded{why}.")
         confirm("May their surgeries be used and sent?", yes)
         readmitting.end_exclusion(layout, name, patient_id)
     out.print("The exclusion has ended, unless the case sheet still states it. Next: mep run")

@@ -37,6 +37,8 @@ class Remembered(Record):
     case_sheet: str | None = None
     """The digest of the sheet that was last read. None if format 1 or 2 read it."""
     earlier_surgeries: dict[str, EarlierSurgery] = {}  # noqa: RUF012
+    left_behind: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    """Patients whose remaining files have all left the source, with those to whom the others moved."""
     forgotten: tuple[str, ...] = ()
     """For exports to state: `exchange.token` of each id that a forgotten patient had."""
     sender: str | None = None

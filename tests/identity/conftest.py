@@ -11,7 +11,7 @@ def empty(tmp_path):
 
 @pytest.fixture(scope="session")
 def sites(built_once):
-    """A hospital of three patients, whose export a pool has taken. File 4 is the first one's second surgery."""
+    """A hospital of three patients, whose export a pool has taken. The first has two surgeries."""
 
     def build(top):
         hospital, pool = Site(top / "hospital").create(), Site(top / "pool").create(key=b"p" * 32)

@@ -108,7 +108,7 @@ def test_a_copy_with_another_header_stays_out_until_the_steward_readmits_it(hosp
     assert "kept out no file" in hospital.mep("readmit", "--patient", "P001", "--yes", status=2).err
 
 
-@pytest.mark.parametrize("moment", [5, 25])
+@pytest.mark.parametrize("moment", [12, 40])
 def test_after_a_killed_forget_status_says_so_and_nothing_leaves(hospital, moment):
     hospital.mep("status")
     killed = run_with_fault(hospital.home, "--patient", "P002", "--yes", command="forget", kill_at=moment)

@@ -88,6 +88,9 @@ def test_a_patient_whose_files_are_put_away_is_not_lost_to_a_misfiled_copy(hospi
     hospital.run()
     assert hospital.files_by_patient() == hospital.holds(P001=[1, 4], P002=[2], P003=[2, 3])
     assert "duplicate-across-patients" in hospital.findings()
+    hospital.move("P003", "Keller")
+    hospital.run()
+    assert hospital.files_by_patient() == hospital.holds(P001=[1, 4], P002=[2], Keller=[2, 3])
 
 
 def test_a_file_that_was_cut_short_is_found_again_whole_under_another_name(hospital):
@@ -98,14 +101,31 @@ def test_a_file_that_was_cut_short_is_found_again_whole_under_another_name(hospi
     assert value(hospital.home, "select count(duplicate_of) from sweeps") == 0
 
 
-def test_a_rename_that_leaves_earlier_files_behind_is_reported_until_they_come_back(hospital):
-    hospital.remove("P001/op2")
+@pytest.mark.parametrize("gone", ["P001/op2", "P001/op1/b.edf"])
+def test_files_that_a_rename_leaves_behind_are_kept_out_until_they_come_back(hospital, gone):
+    hospital.put({"P001/op1/b.edf": 5}).run()
+    hospital.move(gone, "../aside")
     hospital.move("P001", "Keller")
     hospital.run()
     assert hospital.id("Keller") in hospital.findings()["patient-split"]
-    hospital.put({"Keller/op2/a.edf": 4}).run()
-    assert hospital.files_by_patient() == hospital.holds(Keller=[1, 4], P002=[2], P003=[3])
+    assert hospital.files_by_patient(where="is_excluded").keys() == {hospital.id("P001")}
+    hospital.move("../aside", gone.replace("P001", "Keller"))
+    hospital.run()
+    assert hospital.files_by_patient(where="not is_excluded") == hospital.holds(
+        Keller=[1, 4, 5], P002=[2], P003=[3]
+    )
     assert "patient-split" not in hospital.findings()
+
+
+def test_the_steward_can_say_that_the_files_left_behind_are_another_persons(hospital):
+    hospital.remove("P001/op1")
+    hospital.move("P001/op2", "P004/op1")
+    hospital.run()
+    hospital.mep("include", "--patient", "P001", "--yes")
+    hospital.run()
+    assert hospital.files_by_patient(where="not is_excluded") == hospital.holds(
+        P001=[1], P002=[2], P003=[3], P004=[4]
+    )
 
 
 def test_what_was_broken_leaves_nothing_once_it_is_whole_or_deleted(hospital, tmp_path):

@@ -53,8 +53,8 @@ PATIENT_UNCLEAR = Code(
 PATIENT_SPLIT = Code(
     "patient-split",
     "warning",
-    "A patient's files moved to another name, except those that had left the source. One person may be two.",
-    "If it is one person, put the missing files into the new folder for one run.",
+    "A patient's files moved to another name, except those that had left the source. Those are excluded.",
+    "If it is one person, put the missing files into the new folder for one run. Else run `mep include`.",
 )
 FOLDERS_UNKNOWN = Code(
     "stored-folders-unknown",

@@ -49,6 +49,9 @@ def standing_exclusions(
         pass_on(
             old.surgery_id, new.surgery_id, stated=old.patient_id == new.patient_id, under_sheet=under_sheet
         )
+        if new.surgery_id not in moves.emptied and move.has_just_arrived:
+            # What was excluded there may be another surgery, whose files have left the source.
+            pass_on(new.surgery_id, new.surgery_id, stated=True, under_sheet=now.sheet)
         if old.patient_id not in patients:
             pass_on(old.patient_id, new.patient_id, stated=False)
 

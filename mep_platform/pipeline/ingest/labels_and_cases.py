@@ -17,7 +17,7 @@ from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.pipeline.ingest import bids_cases, exclusions
 from mep_platform.pipeline.ingest.leads import lead_findings, stored_leads
-from mep_platform.pipeline.ingest.moves import earlier_surgeries, split_patients
+from mep_platform.pipeline.ingest.moves import earlier_surgeries, left_behind, left_behind_findings
 from mep_platform.pipeline.ingest.recordings import CutCenter
 from mep_platform.pipeline.ingest.reviews import apply_reviews
 from mep_platform.pipeline.ingest.surgery_parts import Batch
@@ -52,7 +52,13 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
     unmatched = _unmatched_exclusions(pseudonyms, cut, sheet)
     unmatched = {key: rows for key, rows in unmatched.items() if not (key in stored or is_forgotten(key))}
     absent = bids_cases.absent_surgeries(data_set, sessions, before.remembered.not_sent)
-    surgeries = [_marked(s, s.surgery_id in standing or s.surgery_id in absent) for s in surgeries]
+    # At a pool, the export itself says what has become of each surgery.
+    without_files = {s.patient_id for s in surgeries if s.surgery_id not in absent} - {
+        f.patient_id for f in cut.hashed.found
+    }
+    split = left_behind(before.remembered.left_behind, cut.moves, without_files, stored)
+    kept_out = {*absent, *split, *(standing.keys() & {surgery.surgery_id for surgery in surgeries})}
+    surgeries = [_marked(s, s.surgery_id in kept_out or s.patient_id in kept_out) for s in surgeries]
 
     reviewed = apply_reviews(layout, listing, settings, pseudonyms, surgeries, before, cut.moves)
     findings = (
@@ -62,17 +68,17 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
         *lead_findings(reviewed.surgeries, settings),
         *reviewed.findings,
     )
-    earlier = earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored)
     notices = (
         *exclusions.unmatched_exclusions(unmatched),
         *exclusions.exclusions_that_stand(surgeries, standing, statements),
-        *split_patients(earlier, surgeries, {file.patient_id for file in cut.hashed.found}),
+        *left_behind_findings(split),
     )
     remembered = Remembered(
         exclusions=standing,
         unmatched_exclusions=tuple(sorted(unmatched)),
         case_sheet=statements.sheet,
-        earlier_surgeries=earlier,
+        earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored),
+        left_behind=split,
         forgotten=_forgotten(layout, pseudonyms, cut),
         sender=data_set.sender.source if data_set and data_set.sender else before.remembered.sender,
         not_sent=absent,

@@ -35,6 +35,8 @@ class Moves:
     """The ids of the stored recordings whose sweeps a file in the source now holds."""
     emptied: set[str] = field(default_factory=set)
     """The surgeries whose recordings have all moved. Others may have moved in."""
+    cut_short: set[tuple[str, str]] = field(default_factory=set)
+    """A patient whose file has just left, and another under whom a part of that file has just arrived."""
 
     def destinations(self) -> dict[str, dict[str, Surgery]]:
         """By the id of a surgery that recordings have left, the surgeries where they lie."""
@@ -72,14 +74,14 @@ def find_moves(
     # A recording that left earlier was compared then with all that was there.
     compared = found if any(r.file.source_key in just_left for r in left) else arrivals
     holders = _holders(layout, left, compared, surgeries)
-    source = _Source(held.values(), found, {file.recording_id for file in arrivals}, holders)
+    source = _Source(held.values(), found, holders)
 
     by_surgery = defaultdict(list)
     for recording in left:
         by_surgery[recording.surgery.surgery_id].append(recording)
     moves = []
     for own in by_surgery.values():
-        together = source.destination_of_all(own)
+        together = source.destination_of_all(own, any(r.file.source_key in just_left for r in own))
         for recording in own:
             key, file = recording.file.source_key, recording.file
             in_place, copied = by_path.get(key), holders.get(file.recording_id, [])
@@ -95,7 +97,30 @@ def find_moves(
             elif copied and recording.surgery.surgery_id in source.surgery_ids:
                 result.superseded.add(file.recording_id)  # A renamed file, or a copy that was deleted.
     result.add(moves, held.values())
+    lost = [r for r in left if r.file.source_key in just_left and r.file.recording_id not in holders]
+    result.cut_short = set(_arrived_in_part(layout, lost, arrivals, surgeries)) if lost else set()
     return result
+
+
+def _fingerprints(
+    layout: Layout, surgeries: Iterable[Surgery], ids: Collection[str]
+) -> Iterator[Fingerprint]:
+    for surgery in {surgery.surgery_id: surgery for surgery in surgeries}.values():
+        yield from (one for one in stored_fingerprints(layout, surgery) if one.recording_id in ids)
+
+
+def _arrived_in_part(
+    layout: Layout, lost: Sequence[Held], arrivals: Sequence[Found], surgeries: Mapping[str, Surgery]
+) -> Iterator[tuple[str, str]]:
+    by_id, by_probe = {file.recording_id: file for file in arrivals}, defaultdict(list)
+    for arrival in _fingerprints(layout, (surgeries[file.surgery_id] for file in arrivals), by_id):
+        by_probe[min(arrival.lively, default="")].append(arrival)
+    owners = {recording.file.recording_id: recording.surgery for recording in lost}
+    for whole in _fingerprints(layout, owners.values() if by_probe else (), owners):
+        original = Originals([whole])
+        for part in (part for digest in whole.lively for part in by_probe.get(digest, ())):
+            if original.have(part):
+                yield owners[whole.recording_id].patient_id, by_id[part.recording_id].patient_id
 
 
 def _holders(
@@ -110,18 +135,14 @@ def _holders(
     if not (others and files):
         return holders
 
-    def fingerprints(of: Iterable[Surgery], ids: Collection[str]) -> Iterator[Fingerprint]:
-        for surgery in {surgery.surgery_id: surgery for surgery in of}.values():
-            yield from (one for one in stored_fingerprints(layout, surgery) if one.recording_id in ids)
-
     # One sweep of each finds the candidates, so that a whole center's digests are never in memory.
     gone, by_probe = {r.file.recording_id: r.surgery for r in others}, defaultdict(list)
-    for fingerprint in fingerprints(gone.values(), gone):
+    for fingerprint in _fingerprints(layout, gone.values(), gone):
         by_probe[min(fingerprint.lively, default="")].append(fingerprint.recording_id)
     by_id = {file.recording_id: file for file in files}
-    for here in fingerprints((surgeries[file.surgery_id] for file in files), by_id):
+    for here in _fingerprints(layout, (surgeries[file.surgery_id] for file in files), by_id):
         candidates = {key for digest in here.lively for key in by_probe.get(digest, ())}
-        for candidate in fingerprints((gone[key] for key in sorted(candidates)), candidates):
+        for candidate in _fingerprints(layout, (gone[key] for key in sorted(candidates)), candidates):
             if Originals([here]).have(candidate):
                 holders.setdefault(candidate.recording_id, []).append(by_id[here.recording_id])
     return holders
@@ -131,39 +152,38 @@ class _Source:
     """Which of the files that hold a recording's sweeps is that recording, and no misfiled copy of it."""
 
     def __init__(
-        self,
-        held: Iterable[Held],
-        found: Iterable[Found],
-        arrivals: Collection[str],
-        holders: Mapping[str, Sequence[Found]],
+        self, held: Collection[Held], found: Collection[Found], holders: Mapping[str, Sequence[Found]]
     ) -> None:
-        self._arrivals, self._holders = arrivals, holders
-        self.surgery_ids = {file.surgery_id for file in found}
-        holding = {file.recording_id for files in holders.values() for file in files}
+        self._holders, self.surgery_ids = holders, {file.surgery_id for file in found}
         present = {file.recording_id for file in found}
-        self._with_own_recordings = {
-            recording.surgery.patient_id
-            for recording in held
-            if recording.has_sweeps
-            and recording.file.recording_id not in holding
-            and (recording.file.recording_id in present or recording.file.recording_id not in holders)
-        }
+        self._arrivals = present - {recording.file.recording_id for recording in held}
+        holding = {file.recording_id for files in holders.values() for file in files}
+        self._earlier_owners: dict[str, set[str]] = defaultdict(set)
+        """By a file's hash."""
+        self._with_own_recordings = set()
+        for recording in (recording for recording in held if recording.has_sweeps):
+            self._earlier_owners[recording.file.sha256].add(recording.surgery.patient_id)
+            if recording.file.recording_id not in holding and recording.file.recording_id not in holders:
+                self._with_own_recordings.add(recording.surgery.patient_id)
 
-    def destination_of_all(self, left: Sequence[Held]) -> str | None:
-        """The one surgery that holds all that a surgery has lost, unless it is another known patient's."""
+    def destination_of_all(self, left: Sequence[Held], has_just_left: bool) -> str | None:
+        """The one surgery that holds all that a surgery has lost."""
         owner = left[0].surgery
         holders = [self._holders.get(recording.file.recording_id, ()) for recording in left]
         common = set.intersection(*({file.surgery_id for file in files} for files in holders))
         if owner.surgery_id in common:
             return owner.surgery_id
-        has_gone = owner.surgery_id not in self.surgery_ids
-        fitting = [
-            file
-            for file in holders[0]
-            if file.surgery_id in common
-            and (has_gone or file.recording_id in self._arrivals)
-            and (file.patient_id == owner.patient_id or file.patient_id not in self._with_own_recordings)
-        ]
+
+        def fits(file: Found) -> bool:
+            if file.recording_id in self._arrivals:  # It may be a misfiled copy that has itself moved.
+                return has_just_left or self._earlier_owners[file.sha256] <= {owner.patient_id}
+            # A folder that was copied and is now deleted was renamed in two steps.
+            is_theirs = (
+                file.patient_id == owner.patient_id or file.patient_id not in self._with_own_recordings
+            )
+            return has_just_left and is_theirs and owner.surgery_id not in self.surgery_ids
+
+        fitting = [file for file in holders[0] if file.surgery_id in common and fits(file)]
         return fitting[0].surgery_id if len({file.patient_id for file in fitting}) == 1 else None
 
     def destination_of_one(self, left: Held) -> Found | None:
@@ -192,16 +212,40 @@ def earlier_surgeries(
     return {key: old for key, old in sorted(earlier.items()) if key not in stored}
 
 
-def split_patients(
-    earlier: Mapping[str, EarlierSurgery], surgeries: Iterable[Surgery], in_source: Collection[str]
-) -> Iterator[Finding]:
-    """Files that had left the source before a folder was renamed stay behind under its earlier id."""
-    patient_of = {surgery.surgery_id: surgery.patient_id for surgery in surgeries}
-    left_behind = set(patient_of.values()).difference(in_source)
-    pairs = {(old.patient_id, patient_of.get(key)) for old in earlier.values() for key in old.moved_to}
-    for old, new in sorted((old, new) for old, new in pairs if old in left_behind and new and new != old):
+def left_behind(
+    known: Mapping[str, Collection[str]],
+    moves: Moves,
+    without_files: Collection[str],
+    stored: Collection[str],
+) -> dict[str, tuple[str, ...]]:
+    """`known`, brought up to date. Files that had left the source cannot follow a renamed folder.
+
+    Whether they are the same person's is then in doubt: the files that moved may have been misfiled.
+    """
+    pairs = {
+        (move.recording.surgery.patient_id, move.to.patient_id) for move in moves.moves
+    } | moves.cut_short
+    went_to = defaultdict(set)
+    for old, new in pairs:
+        if old != new:
+            went_to[old].add(new)
+    linked = {
+        old: {*new, *(later for one in new for later in went_to.get(one, ()))} for old, new in known.items()
+    }
+    linked |= {old: new | linked.get(old, set()) for old, new in went_to.items()}
+    return {
+        old: tuple(sorted(one for one in new if one in stored and one != old))
+        for old, new in sorted(linked.items())
+        if old in without_files
+    }
+
+
+def left_behind_findings(patients: Mapping[str, Sequence[str]]) -> Iterator[Finding]:
+    for old, new in patients.items():
         yield PATIENT_SPLIT(
-            f"Files of patient {old} have moved to patient {new}, while others that had left the source stay."
+            f"Files of patient {old} have moved to {', '.join(new) or 'a patient since forgotten'}. Others had "
+            "left the source and stay behind, excluded. If it is one person, put those into the new folder "
+            f"for one run. If it is two, run `mep include --patient {old}`."
         )
 
 

@@ -118,7 +118,7 @@ def _from_private(layout: Layout, erasure: Erasure, name: str, center: Center | 
     surgeries = center.surgeries if center else ()
     kept, patients = {s.surgery_id for s in surgeries}, {s.patient_id for s in surgeries}
     ledger = private.load_ledger(layout, name)
-    is_affected = name in erasure.tokens
+    is_affected = name == erasure.named_center or name in erasure.tokens
     files = {
         path: file
         for path, file in ledger.files.items()
@@ -145,6 +145,11 @@ def _remembered_without(erasure: Erasure, name: str, remembered: Remembered) -> 
         "exclusions": {key: one for key, one in remembered.exclusions.items() if key not in ids},
         "unmatched_exclusions": tuple(key for key in remembered.unmatched_exclusions if key not in ids),
         "earlier_surgeries": {key: old for key, old in earlier.items() if old.moved_to},
+        "left_behind": {
+            old: tuple(one for one in new if one not in ids)
+            for old, new in remembered.left_behind.items()
+            if old not in ids
+        },
         "forgotten": tuple(sorted({*remembered.forgotten, *erasure.tokens.get(name, ())})),
         "not_sent": {key: reason for key, reason in remembered.not_sent.items() if key not in ids},
     }

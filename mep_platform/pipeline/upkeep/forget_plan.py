@@ -182,7 +182,9 @@ def plan_for_patient(
     if keep_copies:
         spared = _originals(overlap.copies)
         barred = [recording for recording in overlap.theirs if not spared.have(recording.fingerprint)]
-        return _erasure(stored, named, {named}, barred, []), []
+        erasure = _erasure(stored, named, {named}, barred, [])
+        # An id that held only other people's recordings was nobody's, so nobody has withdrawn.
+        return erasure if barred else erasure.model_copy(update={"tokens": {}}), []
     if named not in stored.current_patients and overlap.misfiled:
         named = _present_id(stored, named, overlap)
         overlap = _Overlap(stored, {named})

@@ -90,10 +90,11 @@ def excluded_patient(layout: Layout, patient: str, center: str | None) -> tuple[
         for key, exclusion in staged.remembered.exclusions.items():
             centers[patient_of.get(key, key)] = name
             grounds[patient_of.get(key, key)].update(exclusion.grounds)
+        centers |= dict.fromkeys(staged.remembered.left_behind, name)
     if patient_id := find_patient(layout, patient, center, centers):
         return centers[patient_id], patient_id, grounds[patient_id]
     raise UsageError(
-        f"no case sheet has excluded a patient `{patient}`{f' at `{center}`' if center else ''}. "
+        f"no patient `{patient}` is excluded{f' at `{center}`' if center else ''}. "
         "Give the `patient_id`, or the name of the patient's folder."
     )
 
@@ -103,6 +104,7 @@ def end_exclusion(layout: Layout, center: str, patient_id: str) -> None:
     ids = {patient_id, *(key for key, owner in _patients_by_surgery(staged).items() if owner == patient_id)}
     changes = {
         "exclusions": {key: one for key, one in staged.remembered.exclusions.items() if key not in ids},
+        "left_behind": {old: new for old, new in staged.remembered.left_behind.items() if old != patient_id},
         "unmatched_exclusions": tuple(
             key for key in staged.remembered.unmatched_exclusions if key not in ids
         ),
