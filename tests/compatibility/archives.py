@@ -32,7 +32,7 @@ def digests(home, snapshot, columns):
     }
 
 
-def _without_owner(member):
+def without_owner(member):
     return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
@@ -49,7 +49,7 @@ def freeze(home):
     for folder in ("dagster_home", "warehouse/catalogs", "warehouse/reports"):
         shutil.rmtree(home / folder)
     with tarfile.open(FOLDER / f"format-{FORMAT}.tar.xz", "x:xz") as archive:
-        archive.add(home, "home", filter=_without_owner)
+        archive.add(home, "home", filter=without_owner)
 
 
 if __name__ == "__main__":

@@ -74,14 +74,14 @@ def find_moves(
     # A recording that left earlier was compared then with all that was there.
     compared = found if any(r.file.source_key in just_left for r in left) else arrivals
     holders = _holders(layout, left, compared, surgeries)
-    source = _Source(held.values(), found, holders)
+    source = _Source(held.values(), found, holders, just_left)
 
     by_surgery = defaultdict(list)
     for recording in left:
         by_surgery[recording.surgery.surgery_id].append(recording)
     moves = []
     for own in by_surgery.values():
-        together = source.destination_of_all(own, any(r.file.source_key in just_left for r in own))
+        together = source.destination_of_all(own)
         for recording in own:
             key, file = recording.file.source_key, recording.file
             in_place, copied = by_path.get(key), holders.get(file.recording_id, [])
@@ -152,27 +152,34 @@ class _Source:
     """Which of the files that hold a recording's sweeps is that recording, and no misfiled copy of it."""
 
     def __init__(
-        self, held: Collection[Held], found: Collection[Found], holders: Mapping[str, Sequence[Found]]
+        self,
+        held: Collection[Held],
+        found: Collection[Found],
+        holders: Mapping[str, Sequence[Found]],
+        just_left: Collection[str],
     ) -> None:
         self._holders, self.surgery_ids = holders, {file.surgery_id for file in found}
-        present = {file.recording_id for file in found}
+        self._just_left, present = just_left, {file.recording_id for file in found}
         self._arrivals = present - {recording.file.recording_id for recording in held}
         holding = {file.recording_id for files in holders.values() for file in files}
         self._earlier_owners: dict[str, set[str]] = defaultdict(set)
-        """By a file's hash."""
+        """By a file's hash, the patients from whose folders it has just left."""
         self._with_own_recordings = set()
         for recording in (recording for recording in held if recording.has_sweeps):
-            self._earlier_owners[recording.file.sha256].add(recording.surgery.patient_id)
+            if recording.file.source_key in just_left:
+                self._earlier_owners[recording.file.sha256].add(recording.surgery.patient_id)
             if recording.file.recording_id not in holding and recording.file.recording_id not in holders:
                 self._with_own_recordings.add(recording.surgery.patient_id)
 
-    def destination_of_all(self, left: Sequence[Held], has_just_left: bool) -> str | None:
+    def destination_of_all(self, left: Sequence[Held]) -> str | None:
         """The one surgery that holds all that a surgery has lost."""
         owner = left[0].surgery
         holders = [self._holders.get(recording.file.recording_id, ()) for recording in left]
         common = set.intersection(*({file.surgery_id for file in files} for files in holders))
         if owner.surgery_id in common:
             return owner.surgery_id
+
+        has_just_left = any(recording.file.source_key in self._just_left for recording in left)
 
         def fits(file: Found) -> bool:
             if file.recording_id in self._arrivals:  # It may be a misfiled copy that has itself moved.
@@ -243,9 +250,9 @@ def left_behind(
 def left_behind_findings(patients: Mapping[str, Sequence[str]]) -> Iterator[Finding]:
     for old, new in patients.items():
         yield PATIENT_SPLIT(
-            f"Files of patient {old} have moved to {', '.join(new) or 'a patient since forgotten'}. Others had "
-            "left the source and stay behind, excluded. If it is one person, put those into the new folder "
-            f"for one run. If it is two, run `mep include --patient {old}`."
+            f"Files of patient {old} have moved to {', '.join(new) or 'a patient since forgotten'}. Others "
+            "had left the source and stay behind, excluded. If it is one person, put those into the new "
+            f"folder for one run. If it is two, run `mep include --patient {old}`."
         )
 
 
