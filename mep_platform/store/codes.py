@@ -12,8 +12,8 @@ SHARED_RECORDING = Code(
     "duplicate-across-patients",
     "warning",
     "The same sweeps are filed under two patients or two centers.",
-    "Find out whose they are and exclude the wrong surgery in the case sheet. "
-    "Meanwhile both patients stay on the same side of every split.",
+    "Find out whose they are, and delete the misfiled copy. If it stays stored, exclude it in the case "
+    "sheet, or use `mep forget --keep-copies`. Until then both patients stay on one side of every split.",
 )
 
 CODES = (REPEATED_SWEEPS, SHARED_RECORDING)

@@ -75,6 +75,9 @@ def test_without_its_sources_nothing_is_lost_and_an_earlier_id_is_still_forgotte
     assert groups(hospital) == [[3], [4, 5], [6], [7], [8]]
     assert "stored-folders-unknown" in hospital.findings()
 
+    hospital.sheet("patient,exclusion\nExport,yes\n").run()  # No row can reach that patient.
+    assert "matches no patient" in hospital.export(status=1).err
+
     hospital.mep("forget", "--patient", "Keller", "--yes")
     assert hospital.files_with("twitchy") == hospital.files_with(hospital.id("P008")) == []
     assert hospital.files_with("noisy") != []

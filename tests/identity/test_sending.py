@@ -56,10 +56,10 @@ def test_an_exclusion_that_matches_no_patient_stops_every_export(hospital):
     hospital.sheet("").run()
     assert "matches no patient" in hospital.export(status=1).err
 
-    hospital.sheet("patient,exclusion\nP002,yes\nP017,yes\n")
+    hospital.sheet("patient,surgery,exclusion\nP002,,yes\nP017,,yes\nP003,op1,no\nP003,op2,yes\n")
     hospital.configure('excluded_without_recordings = ["P017"]').run()
     assert hospital.sent() == {1, 3, 4}
-    hospital.sheet(None).put({"P017/op1/a.edf": 17}).run()
+    hospital.sheet(None).put({"P017/op1/a.edf": 17, "P003/op2/a.edf": 5}).run()
     assert hospital.sent() == {1, 3, 4}
 
 

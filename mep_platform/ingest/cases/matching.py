@@ -57,6 +57,7 @@ class MatchedSheet:
 
     cases: dict[SurgeryName, Case] = field(default_factory=dict)
     of_surgeries: dict[SurgeryName, Statement] = field(default_factory=dict)
+    """By the folders' names; a surgery that has no folder yet goes by its cell."""
     of_patients: dict[str, Statement] = field(default_factory=dict)
     """What holds for all of a patient's surgeries, also for those to come. By folder, else by the cell."""
     unmatched_exclusions: dict[str, list[int]] = field(default_factory=dict)
@@ -118,12 +119,13 @@ def match_sheet(
         if excluding := [row.number for row in rows if row.excluded]:
             matched.unmatched_exclusions[cell] = excluding
     for patient, rows in by_patient.items():
-        matched.of_patients[patient], own_cases = _cases_of_patient(sheet, rows, folders[patient])
-        for surgery, (case, statement) in own_cases.items():
+        matched.of_patients[patient], statements, cases = _cases_of_patient(sheet, rows, folders[patient])
+        matched.of_surgeries |= {(patient, surgery): said for surgery, said in statements.items()}
+        for surgery, case in cases.items():
             if case.pathology:
                 own = identifiers(patient) | set(folders[patient])
                 case = replace(case, pathology=redact(redact(case.pathology, names), own)[:LONGEST_PATHOLOGY])
-            matched.cases[patient, surgery], matched.of_surgeries[patient, surgery] = case, statement
+            matched.cases[patient, surgery] = case
     if "consent" in sheet.columns and (unlisted := set(surgeries) - matched.cases.keys()):
         message = f"The case sheet records consent, but has no row for some surgeries: {len(unlisted)}."
         sheet.remarks.append(codes.CASE_CONSENT_MISSING(message))
@@ -204,13 +206,14 @@ def _of_patient(rows: Sequence[Row], general: Sequence[Row]) -> Statement:
 
 def _cases_of_patient(
     sheet: CaseSheet, rows: Sequence[Row], surgeries: Sequence[str]
-) -> tuple[Statement, dict[str, tuple[Case, Statement]]]:
-    """What is said of the whole patient, and of each surgery."""
+) -> tuple[Statement, dict[str, Statement], dict[str, Case]]:
+    """What is said of the whole patient and of each surgery, and the surgeries' cases."""
     folders = Folders(surgeries, by_number=True)
     column = _best_column(sheet, "surgery", folders, rows)
     general: list[Row] = []
     astray: list[Row] = []
     specific: dict[str, list[Row]] = defaultdict(list)
+    statements: dict[str, Statement] = {}
     for row in rows:
         if column is None or is_blank(row.cells[column]):
             general.append(row)
@@ -219,6 +222,9 @@ def _cases_of_patient(
         found = folders.named(row.cells[column]) or {""}.intersection(surgeries)
         if not found:
             astray.append(row)
+            if "exclusion" in row.says:  # Its files may come when the sheet is lost.
+                said: Statement = {"exclusion": row.says["exclusion"]}
+                statements[row.cells[column]] = combined([statements.get(row.cells[column], {}), said])
         for surgery in sorted(found):
             specific[surgery] += _usable(sheet, row, "surgeries", found)
     sheet.note(codes.CASE_UNMATCHED, "no recording of this surgery", astray)
@@ -239,8 +245,8 @@ def _cases_of_patient(
             statement |= {"consent": of_patient["consent"], "withdrawal": of_patient["withdrawal"]}
         if (excluded := any(statement.values())) or own or general:
             values = _agreed(sheet, general) | _agreed(sheet, own)
-            cases[surgery] = Case(**values, excluded=excluded), statement
-    return of_patient, cases
+            cases[surgery], statements[surgery] = Case(**values, excluded=excluded), statement
+    return of_patient, statements, cases
 
 
 def _agreed(sheet: CaseSheet, rows: Sequence[Row]) -> dict[str, Any]:

@@ -3,100 +3,145 @@
 A sheet that is lost, emptied or cut short states nothing, and so lifts nothing.
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from mep_platform.findings import Finding
+from mep_platform.ingest.bids.exchange import token
 from mep_platform.ingest.cases import codes
-from mep_platform.ingest.cases.exclusions import Statement
+from mep_platform.ingest.cases.exclusions import Statement, combined
+from mep_platform.ingest.cases.ids import Folders
+from mep_platform.ingest.cases.matching import MatchedSheet
 from mep_platform.ingest.cases.sheet import numbered
-from mep_platform.pipeline.ingest.moves import Moves
-from mep_platform.store.manifest import Surgery
-from mep_platform.store.staging import UNKNOWN, Exclusion, Staged
+from mep_platform.ingest.pseudonyms import Pseudonyms
+from mep_platform.pipeline.ingest.recordings import CutCenter
+from mep_platform.store import withdrawals
+from mep_platform.store.layout import Layout
+from mep_platform.store.staging import UNKNOWN, Exclusion
 
 
 @dataclass(frozen=True)
-class Statements:
-    """What the case sheet says now, in pseudonyms."""
-
-    sheet: str
-    """A digest of it."""
-    by_id: Mapping[str, Statement]
-    """Of patients and of surgeries."""
+class Standing:
+    by_id: dict[str, Exclusion]
+    """Of surgeries; and of patients, for their surgeries to come."""
+    unmatched: tuple[str, ...]
+    """The ids that excluded patients without a folder would have."""
+    notices: tuple[Finding, ...]
 
 
 def standing_exclusions(
-    before: Staged, surgeries: Sequence[Surgery], moves: Moves, now: Statements
-) -> dict[str, Exclusion]:
-    """The earlier exclusions, moved with their recordings, and then changed by what the sheet says."""
-    earlier = before.remembered.exclusions
-    exclusions = {key: exclusion for key, exclusion in earlier.items() if key not in moves.emptied}
-    patients = {surgery.patient_id for surgery in surgeries}
-    sheet_is_unchanged = now.sheet == before.remembered.case_sheet
+    layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet, bids_tables: MatchedSheet
+) -> Standing:
+    """The earlier exclusions, moved with their recordings, and then changed by what the sheets say."""
+    said = _statements(pseudonyms, cut, sheet, bids_tables)
+    exclusions = _restated(cut, _moved(cut), said)
+    withdrawn, tokens = withdrawals.load(layout), set(cut.before.remembered.forgotten)
+    stored = {batch.patient_id for batch in cut.batches}
 
-    def pass_on(source: str, target: str, *, stated: bool, under_sheet: str | None = None) -> None:
+    def is_forgotten(key: str) -> bool:
+        """Their row may stay in the sheet, and must not bring their id back."""
+        return key not in stored and (withdrawn.has("patient", key) or token(key) in tokens)
+
+    by_id = {key: exclusions[key] for key in sorted(exclusions) if not is_forgotten(key)}
+    unmatched = {
+        key: rows for key, rows in _unmatched(pseudonyms, cut, sheet).items() if not is_forgotten(key)
+    }
+    notices = (*_unmatched_findings(unmatched), *_unstated_findings(cut, by_id, said))
+    return Standing(by_id, tuple(sorted(unmatched)), notices)
+
+
+def _statements(
+    pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet, bids_tables: MatchedSheet
+) -> dict[str, Statement]:
+    """By the id of a patient or a surgery."""
+    said: dict[str, list[Statement]] = defaultdict(list)
+    for matched, names in ((sheet, cut.folders), (bids_tables, cut.sessions)):
+        ids = {name: key for key, name in names.items()}
+        for name, statement in matched.of_surgeries.items():
+            said[ids.get(name) or pseudonyms.surgery(cut.listing.name, *name)].append(statement)
+        for patient, statement in matched.of_patients.items():
+            said[pseudonyms.patient(cut.listing.name, patient)].append(statement)
+    return {key: combined(own) for key, own in said.items()}
+
+
+def _moved(cut: CutCenter) -> dict[str, Exclusion]:
+    earlier, sheet = cut.before.remembered.exclusions, cut.listing.case_sheet
+    exclusions = {key: exclusion for key, exclusion in earlier.items() if key not in cut.moves.emptied}
+    patients = {batch.patient_id for batch in cut.batches}
+
+    def pass_on(source: str, target: str, *, is_same_patient: bool, under_sheet: str | None = None) -> None:
         if exclusion := earlier.get(source):
-            # That a withdrawal is this patient's is an inference, which must not lead to erasing.
-            grounds = set(exclusion.grounds) - (set() if stated else {"withdrawal"})
+            # That a withdrawal is another id's too is an inference, which must not lead to erasing.
+            grounds = set(exclusion.grounds) - (set() if is_same_patient else {"withdrawal"})
             grounds.update(exclusions[target].grounds if target in exclusions else ())
             exclusions[target] = Exclusion(grounds=tuple(sorted(grounds)), moved_under_sheet=under_sheet)
 
-    for move in moves.moves:
+    for move in cut.moves.moves:
         old, new = move.recording.surgery, move.to
         # A row that was written before the recordings moved there is about whatever lay there then.
-        under_sheet = now.sheet if move.has_just_arrived and sheet_is_unchanged else None
+        is_stale = move.has_just_arrived and sheet == cut.before.remembered.case_sheet
+        is_same = old.patient_id == new.patient_id
         pass_on(
-            old.surgery_id, new.surgery_id, stated=old.patient_id == new.patient_id, under_sheet=under_sheet
+            old.surgery_id, new.surgery_id, is_same_patient=is_same, under_sheet=sheet if is_stale else None
         )
-        if new.surgery_id not in moves.emptied and move.has_just_arrived:
+        if move.has_just_arrived and new.surgery_id not in cut.moves.emptied:
             # What was excluded there may be another surgery, whose files have left the source.
-            pass_on(new.surgery_id, new.surgery_id, stated=True, under_sheet=now.sheet)
+            pass_on(new.surgery_id, new.surgery_id, is_same_patient=True, under_sheet=sheet)
         if old.patient_id not in patients:
-            pass_on(old.patient_id, new.patient_id, stated=False)
+            pass_on(old.patient_id, new.patient_id, is_same_patient=False)
+    return exclusions
 
-    def apply(key: str) -> None:
-        if exclusion := _after(exclusions.pop(key, None), now.by_id.get(key, {}), now.sheet):
+
+def _restated(
+    cut: CutCenter, earlier: Mapping[str, Exclusion], said: Mapping[str, Statement]
+) -> dict[str, Exclusion]:
+    """Patients come first, since a new surgery starts with what holds for its patient."""
+    exclusions = dict(earlier)
+
+    def restate(key: str) -> None:
+        if exclusion := _after(exclusions.pop(key, None), said.get(key, {}), cut.listing.case_sheet):
             exclusions[key] = exclusion
 
-    known = {surgery.surgery_id for surgery in before.center.surgeries} if before.center else set()
-    for patient_id in now.by_id.keys() - {surgery.surgery_id for surgery in surgeries}:
-        apply(patient_id)
-    for surgery in surgeries:
-        if surgery.surgery_id not in known and surgery.patient_id in exclusions:
-            exclusions.setdefault(surgery.surgery_id, exclusions[surgery.patient_id])
-        apply(surgery.surgery_id)
-    return dict(sorted(exclusions.items()))
+    for key in said.keys() - {batch.surgery_id for batch in cut.batches}:
+        restate(key)
+    known = {surgery.surgery_id for surgery in cut.before.center.surgeries} if cut.before.center else set()
+    for batch in cut.batches:
+        if batch.surgery_id not in known and (of_patient := exclusions.get(batch.patient_id)):
+            own = exclusions.get(batch.surgery_id, of_patient)
+            grounds = tuple(sorted({*own.grounds, *of_patient.grounds}))
+            exclusions[batch.surgery_id] = own.model_copy(update={"grounds": grounds})
+        restate(batch.surgery_id)
+    return exclusions
 
 
 def _after(exclusion: Exclusion | None, statement: Statement, sheet: str) -> Exclusion | None:
     """Each ground ends only when the sheet denies that very ground: `exclusion` no gives no consent."""
     grounds = set(exclusion.grounds if exclusion else ())
-    is_held = exclusion is not None and exclusion.moved_under_sheet == sheet
-    if statement and not is_held:
-        grounds -= {UNKNOWN, *statement}
+    under_sheet = exclusion.moved_under_sheet if exclusion else None
+    if statement and under_sheet != sheet:
+        grounds, under_sheet = grounds - {UNKNOWN, *statement}, None
     grounds |= {ground for ground, holds in statement.items() if holds}
-    under_sheet = sheet if is_held else None
     return Exclusion(grounds=tuple(sorted(grounds)), moved_under_sheet=under_sheet) if grounds else None
 
 
-def exclusions_that_stand(
-    surgeries: Iterable[Surgery], exclusions: Collection[str], now: Statements
-) -> Iterator[Finding]:
-    """A finding for each patient who is excluded although the sheet does not say so."""
-    by_patient = defaultdict(list)
-    for surgery in surgeries:
-        if surgery.surgery_id in exclusions and not any(now.by_id.get(surgery.surgery_id, {}).values()):
-            by_patient[surgery.patient_id].append(surgery.surgery_id)
-    for patient_id, own in sorted(by_patient.items()):
-        yield codes.CASE_EXCLUSION_STANDS(
-            f"Patient {patient_id} was excluded, and no case sheet has said otherwise since (surgeries: "
-            f"{len(own)}). To end that, say so in the sheet, or run `mep include --patient {patient_id}`."
-        )
+def _unmatched(pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet) -> dict[str, list[int]]:
+    """By the id that each such patient would have, their rows. Without a sheet, the last one's stand."""
+    patient_id = partial(pseudonyms.patient, cut.listing.name)
+    settled = {*cut.settings.excluded_without_recordings, *cut.hashed.barred_patients}
+    if sheet.has_rows:
+        named = Folders(settled).named
+        return {
+            patient_id(cell): rows for cell, rows in sheet.unmatched_exclusions.items() if not named(cell)
+        }
+    settled |= {patient for patient, _ in cut.folders.values()}
+    return {
+        key: [] for key in set(cut.before.remembered.unmatched_exclusions) - set(map(patient_id, settled))
+    }
 
 
-def unmatched_exclusions(rows_by_id: Mapping[str, Sequence[int]]) -> Iterator[Finding]:
-    """An id without rows is from an earlier sheet."""
+def _unmatched_findings(rows_by_id: Mapping[str, Sequence[int]]) -> Iterator[Finding]:
     if rows := [number for numbers in rows_by_id.values() for number in numbers]:
         yield codes.CASE_EXCLUSION_UNMATCHED(
             f"Case sheet, {numbered('row', rows)}: the excluded patient matches no folder."
@@ -105,4 +150,20 @@ def unmatched_exclusions(rows_by_id: Mapping[str, Sequence[int]]) -> Iterator[Fi
         yield codes.CASE_EXCLUSION_UNMATCHED(
             "The last case sheet excluded a patient who matches no folder. Put the sheet back, or drop "
             f"that exclusion with `mep include --patient {patient_id}`."
+        )
+
+
+def _unstated_findings(
+    cut: CutCenter, excluded: Collection[str], said: Mapping[str, Statement]
+) -> Iterator[Finding]:
+    """One for each patient who is excluded although no sheet says so now."""
+    surgeries = Counter(
+        batch.patient_id
+        for batch in cut.batches
+        if batch.surgery_id in excluded and not any(said.get(batch.surgery_id, {}).values())
+    )
+    for patient_id, count in sorted(surgeries.items()):
+        yield codes.CASE_EXCLUSION_STANDS(
+            f"Patient {patient_id} was excluded, and no case sheet has said otherwise since (surgeries: "
+            f"{count}). To end that, say so in the sheet, or run `mep include --patient {patient_id}`."
         )

@@ -9,22 +9,21 @@ from typing import Any
 
 from mep_platform.findings import Finding
 from mep_platform.ingest.bids.exchange import token
-from mep_platform.ingest.cases.exclusions import Statement, combined
-from mep_platform.ingest.cases.ids import Folders
 from mep_platform.ingest.cases.matching import Case, MatchedSheet, SurgeryName, match_center_sheet
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.settings import CenterSettings
-from mep_platform.pipeline.ingest import bids_cases, exclusions
+from mep_platform.pipeline.ingest import bids_cases
+from mep_platform.pipeline.ingest.after_moves import earlier_surgeries, left_behind, left_behind_findings
+from mep_platform.pipeline.ingest.exclusions import standing_exclusions
 from mep_platform.pipeline.ingest.leads import lead_findings, stored_leads
-from mep_platform.pipeline.ingest.moves import earlier_surgeries, left_behind, left_behind_findings
 from mep_platform.pipeline.ingest.recordings import CutCenter
 from mep_platform.pipeline.ingest.reviews import apply_reviews
 from mep_platform.pipeline.ingest.surgery_parts import Batch
 from mep_platform.store import withdrawals
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import Surgery
-from mep_platform.store.staging import Remembered, Staged
+from mep_platform.store.staging import Remembered
 
 
 @dataclass(frozen=True)
@@ -44,21 +43,15 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
     tables = bids_cases.match_bids_tables(data_set, sessions.values(), identifiers)
     surgeries = _with_cases(cut, settings, sheet, tables)
 
-    statements = _statements(pseudonyms, cut, sheet, tables)
-    is_forgotten = _is_forgotten(layout, before)
-    standing = exclusions.standing_exclusions(before, surgeries, cut.moves, statements)
-    stored = {key for surgery in surgeries for key in (surgery.patient_id, surgery.surgery_id)}
-    standing = {key: one for key, one in standing.items() if key in stored or not is_forgotten(key)}
-    unmatched = _unmatched_exclusions(pseudonyms, cut, sheet)
-    unmatched = {key: rows for key, rows in unmatched.items() if not (key in stored or is_forgotten(key))}
+    standing = standing_exclusions(layout, pseudonyms, cut, sheet, tables)
     absent = bids_cases.absent_surgeries(data_set, sessions, before.remembered.not_sent)
+    stored = {key for surgery in surgeries for key in (surgery.patient_id, surgery.surgery_id)}
     # At a pool, the export itself says what has become of each surgery.
-    without_files = {s.patient_id for s in surgeries if s.surgery_id not in absent} - {
-        f.patient_id for f in cut.hashed.found
-    }
+    without_files = {surgery.patient_id for surgery in surgeries if surgery.surgery_id not in absent}
+    without_files -= {file.patient_id for file in cut.hashed.found}
     split = left_behind(before.remembered.left_behind, cut.moves, without_files, stored)
-    kept_out = {*absent, *split, *(standing.keys() & {surgery.surgery_id for surgery in surgeries})}
-    surgeries = [_marked(s, s.surgery_id in kept_out or s.patient_id in kept_out) for s in surgeries]
+    excluded = {*standing.by_id, *absent}
+    surgeries = [_marked(s, s.surgery_id in excluded or s.patient_id in split) for s in surgeries]
 
     reviewed = apply_reviews(layout, listing, settings, pseudonyms, surgeries, before, cut.moves)
     findings = (
@@ -68,15 +61,11 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
         *lead_findings(reviewed.surgeries, settings),
         *reviewed.findings,
     )
-    notices = (
-        *exclusions.unmatched_exclusions(unmatched),
-        *exclusions.exclusions_that_stand(surgeries, standing, statements),
-        *left_behind_findings(split),
-    )
+    notices = (*standing.notices, *left_behind_findings(split))
     remembered = Remembered(
-        exclusions=standing,
-        unmatched_exclusions=tuple(sorted(unmatched)),
-        case_sheet=statements.sheet,
+        exclusions=standing.by_id,
+        unmatched_exclusions=standing.unmatched,
+        case_sheet=listing.case_sheet,
         earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored),
         left_behind=split,
         forgotten=_forgotten(layout, pseudonyms, cut),
@@ -155,37 +144,6 @@ def _marked(surgery: Surgery, excluded: bool) -> Surgery:
     if not (excluded or surgery.case):
         return surgery
     return surgery.model_copy(update={"case": (surgery.case or Case().stored()) | {"excluded": excluded}})
-
-
-def _statements(
-    pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet, tables: MatchedSheet
-) -> exclusions.Statements:
-    said: dict[str, list[Statement]] = defaultdict(list)
-    for matched, names in ((sheet, cut.folders), (tables, cut.sessions)):
-        for key, name in names.items():
-            said[key].append(matched.of_surgeries.get(name, {}))
-        for patient, statement in matched.of_patients.items():
-            said[pseudonyms.patient(cut.listing.name, patient)].append(statement)
-    return exclusions.Statements(cut.listing.case_sheet, {key: combined(own) for key, own in said.items()})
-
-
-def _unmatched_exclusions(
-    pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet
-) -> dict[str, list[int]]:
-    """By the id that each such patient would have, their rows. Without a sheet, the last one's stand."""
-    patient_id = partial(pseudonyms.patient, cut.listing.name)
-    settled = {*cut.settings.excluded_without_recordings, *cut.hashed.barred_patients}
-    if not sheet.has_rows:
-        earlier = set(cut.before.remembered.unmatched_exclusions)
-        return {key: [] for key in earlier - set(map(patient_id, settled))}
-    named = Folders(settled).named
-    return {patient_id(cell): rows for cell, rows in sheet.unmatched_exclusions.items() if not named(cell)}
-
-
-def _is_forgotten(layout: Layout, before: Staged) -> Callable[[str], bool]:
-    """A forgotten patient's row may stay in the sheet, and must not bring their id back."""
-    withdrawn, tokens = withdrawals.load(layout), set(before.remembered.forgotten)
-    return lambda patient_id: withdrawn.has("patient", patient_id) or token(patient_id) in tokens
 
 
 def _forgotten(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> tuple[str, ...]:

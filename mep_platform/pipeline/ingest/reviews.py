@@ -16,7 +16,8 @@ from mep_platform.ingest.labels import label_key
 from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.settings import CenterSettings, Correction
 from mep_platform.pipeline.ingest import codes
-from mep_platform.pipeline.ingest.moves import Moves, moved_steps
+from mep_platform.pipeline.ingest.after_moves import moved_steps
+from mep_platform.pipeline.ingest.moves import Moves
 from mep_platform.pipeline.ingest.source_listing import SourceListing
 from mep_platform.store.layout import Layout
 from mep_platform.store.manifest import StoredLead, Surgery
