@@ -111,6 +111,13 @@ def _export_bids(layout: Layout, path: Path, centers: list[str], as_json: bool) 
     exported = export_center(layout, centers, path)
     selection, center, changes = exported.selection, exported.center, exported.changes
     _warn_of_withheld(exported.withheld_from)
+    if exported.unstated_withdrawals:
+        err.print(
+            f"Withdrawals that the export cannot state: {exported.unstated_withdrawals}. The patient's "
+            "folder name was once another patient's, who is not sent now. Settle with the pool whom it is "
+            "to erase.",
+            style="yellow",
+        )
     sweeps, snapshot_id = len(selection.sweeps), selection.snapshot.id
     if as_json:
         origin = {"path": path, "format": ExportFormat.bids, "snapshot_id": snapshot_id}

@@ -90,6 +90,7 @@ def _print_others(layout: Layout, others: "list[OtherPatient]") -> None:
         print_table(["patient", "center", "folder", "recordings", "holds"], rows, "Also stored under")
     if any(other.holds in ("only copies", "copies") for other in others):
         out.print("If those copies are the other patient's own recordings, stop here and add --keep-copies.")
+        out.print("If they were sent to a pool under that patient, ask it to drop its older snapshots.")
 
 
 def readmit(
@@ -117,7 +118,7 @@ def readmit(
             return
         print_table(["center", "patient", "kept out because", "file"], rows)
         if patient is None:
-            out.print("Delete these from the source, or let a patient in: mep readmit --patient NAME")
+            out.print("Delete what is a forgotten patient's. To let a patient in: mep readmit --patient NAME")
             return
         confirm("Does this patient consent, and are these files theirs?", yes)
         readmitting.readmit(layout, barred[0])
@@ -133,6 +134,7 @@ def include(
     """End a patient's exclusion that no case sheet states any longer."""
     from mep_platform.pipeline.upkeep import readmitting
     from mep_platform.pipeline.upkeep.forget import finish_forgetting
+    from mep_platform.pipeline.upkeep.patients import folder_names
     from mep_platform.store.lock import workspace_lock
 
     layout = Layout.existing(home)
@@ -140,7 +142,8 @@ def include(
         finish_forgetting(layout)
         name, patient_id, grounds = readmitting.excluded_patient(layout, patient, center)
         why = " for lack of consent" if "consent" in grounds else ""
-        out.print(f"Patient {patient_id} of {name} is excluded{why}.")
+        folder = folder_names(layout, name).get(patient_id, "no folder")
+        out.print(f"Patient {patient_id} ({folder}) of {name} is excluded{why}.")
         confirm("May their surgeries be used and sent?", yes)
         readmitting.end_exclusion(layout, name, patient_id)
     out.print("The exclusion has ended, unless the case sheet still states it. Next: mep run")

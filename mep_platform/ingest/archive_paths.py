@@ -119,11 +119,15 @@ class _Archive:
         return frozenset(folder for level in held for folder in level)
 
     @cached_property
+    def numbered_patients(self) -> set[str]:
+        folders = {folder for path in self.paths for folder in path.folders}
+        return {folder.lower() for folder in folders if is_named(_NUMBERED_PATIENT, folder)}
+
+    @cached_property
     def is_one_patient(self) -> bool:
         name = self.paths[0].first_name
-        others = {folder for path in self.paths for folder in path.folders if folder.lower() != name.lower()}
         if is_named(PATIENT_NAME, name):
-            return not any(is_named(_NUMBERED_PATIENT, folder) for folder in others)
+            return self.numbered_patients <= {name.lower()}
         top = {folder for p in self.paths for folder in _unwrapped(p.folders[p.repeats_its_name :])[:1]}
         named_by_files = {
             found[0].lower() for path in self.paths if (found := _LEADING_PATIENT.match(path.file))
@@ -167,6 +171,11 @@ class Archives:
 
     def holds_patients_at_its_top(self, path: PackedPath) -> bool:
         return self._patient_depth(path) == 0
+
+    def holds_another_patient(self, path: PackedPath, patient: str) -> bool:
+        """For an archive inside that patient's folder."""
+        own = {patient.lower()} if is_named(_NUMBERED_PATIENT, patient) else set()
+        return len(own | self._archives[path.above, path.name].numbered_patients) > 1
 
     def from_the_patient_on(self, path: PackedPath) -> list[str] | None:
         """For an archive that lies where a patient's folder would: the names from that folder to the file.

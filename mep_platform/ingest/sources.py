@@ -26,9 +26,10 @@ DEFAULT_PATH_PATTERN = "{patient}/{surgery}"
 ANOTHER_PATTERN = "|"
 """Stands between the patterns of a source that is arranged in several ways. The first that fits counts."""
 ARCHIVE_ADVICE = (
-    'If each archive is one patient, set `path_pattern` to "{patient}.zip/{surgery}"; if it holds patients, '
-    'to "*.zip/{patient}/{surgery}". Put `*/` for each folder in between, and add " | {patient}/{surgery}" '
-    "for files outside archives. Unpack a second download, whose name ends in (2), into its patient's folder."
+    'If each archive is one patient, set `path_pattern` to "{patient}.zip/{surgery}"; if it holds a folder '
+    'or a file for each, to "*.zip/{patient}/{surgery}" or "*.zip/{patient}.edf". Put `*/` for each further '
+    'folder, and add " | {patient}/{surgery}" for files outside archives. Or unpack the archive, also if its '
+    "name ends in (2)."
 )
 
 _ENDING = re.compile(r"\.(?:edf|bdf|rec|json|csv|tsv|txt)$", re.IGNORECASE)
@@ -142,6 +143,8 @@ class SourcePaths:
         if level is None or len(packed.above) < level:
             return packed.as_folders()
         if len(packed.above) > level:
+            if self._archives.holds_another_patient(packed, packed.above[level]):
+                return None
             return without_monitor_folder(packed.as_folders(), level + 1)
         names = self._archives.from_the_patient_on(packed)
         return names and without_monitor_folder([*packed.above, *names], level + 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mep_platform.datasets.export.bids.folder import ExportChanges, write_bids
-from mep_platform.datasets.export.bids.sender import sender_of
+from mep_platform.datasets.export.bids.sender import sender_of, withdrawals
 from mep_platform.datasets.tables import Selection, known_names, select
 from mep_platform.errors import UsageError
 from mep_platform.pipeline import sending
@@ -22,6 +22,7 @@ class Exported:
     changes: ExportChanges
     withheld_from: list[str]
     """The surgeries whose copies of excluded recordings were left out."""
+    unstated_withdrawals: int
 
 
 def export_center(layout: Layout, names: Sequence[str], folder: Path) -> Exported:
@@ -36,5 +37,7 @@ def export_center(layout: Layout, names: Sequence[str], folder: Path) -> Exporte
     everything = select(layout, snapshot, center=center.name, rule=None)
     selection, withheld_from = sending.for_another_site(everything, [center.name])
     remembered = load_staged(layout, center.name).remembered
-    sender = sender_of(layout, center, remembered, set(selection.sweeps["surgery_id"].unique()))
-    return Exported(selection, center, write_bids(selection, center, sender, folder), withheld_from)
+    sent = set(selection.sweeps["surgery_id"].unique())
+    changes = write_bids(selection, center, sender_of(layout, center, remembered, sent), folder)
+    unstated = list(withdrawals(center, remembered, sent).values()).count(False)
+    return Exported(selection, center, changes, withheld_from, unstated)

@@ -16,12 +16,12 @@ class Exclusion(Record):
 
     grounds: tuple[str, ...]
     """Of `ingest.cases.exclusions.Ground`; or `UNKNOWN`."""
-    moved_under_sheet: str | None = None
-    """The digest of the case sheet under which it followed its recordings here. That sheet cannot lift it."""
+    is_unconfirmed: bool = False
+    """It has followed its recordings to a name whose row may be about others, and so cannot lift it."""
 
 
 class EarlierSurgery(Record):
-    """A surgery whose recordings have all moved to other ids."""
+    """A surgery from which recordings have moved to others. Its id may still, or again, be in use."""
 
     patient_id: str
     moved_to: tuple[str, ...]
@@ -39,8 +39,9 @@ class Remembered(Record):
     earlier_surgeries: dict[str, EarlierSurgery] = {}  # noqa: RUF012
     left_behind: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
     """Patients whose remaining files have all left the source, with those to whom the others moved."""
-    forgotten: tuple[str, ...] = ()
-    """For exports to state: `exchange.token` of each id that a forgotten patient had."""
+    forgotten: dict[str, tuple[str, ...]] = {}  # noqa: RUF012
+    """For exports to state: the `exchange.token` of each id that a forgotten patient had. With each, the
+    surgeries of other people whose recordings once lay under that id."""
     sender: str | None = None
     """Whose BIDS exports the center takes."""
     not_sent: dict[str, str] = {}  # noqa: RUF012

@@ -93,6 +93,8 @@ def test_an_archive_counts_as_a_folder_unless_it_only_wraps_its_content(path, fo
         ("all.zip!/P1_op1.edf|all.zip!/P2_op1.edf", "*.zip/{patient}_{surgery}.edf", "P1 P2"),
         ("all.zip!/all/Keller/op1/x.edf", "*.zip/*/{patient}/{surgery}", "Keller"),
         ("P1_op1.zip!/x.edf|P1_op2.zip!/x.edf", "{patient}_{surgery}.zip", "P1 P1"),
+        ("P1/all.zip!/P1/x.edf|P1/all.zip!/P2/x.edf", "*/*.zip/{patient}", "P1 P2"),
+        ("all.zip!/P1.edf|all.zip!/P2.edf", "*.zip/{patient}.edf", "P1 P2"),
         ("P1.zip!/P2/x.edf", "*.zip/{patient}", "P2"),
         ("Keller (2).zip!/op1/x.edf", "{patient} (*).zip/{surgery}", "Keller"),
     ],

@@ -84,11 +84,25 @@ def test_after_two_folders_change_names_only_the_one_who_has_the_name_now_is_era
     first = value(hospital.home, "select snapshot_id from snapshots")
     for old, new in (("P002", "x"), ("P003", "P002"), ("x", "P003")):
         hospital.move(old, new)
+    assert "run `mep run` first" in hospital.mep("forget", "--patient", "P002", "--yes", status=1).err
     hospital.run()
     hospital.mep("forget", "--patient", "P002", "--yes")
     hospital.run()
     assert hospital.files_by_patient() == hospital.holds(P001=[1, 4], P003=[2])
     assert hospital.query("count(*)", first, "number = 3") == [(0,)]
+
+
+def test_a_forgotten_patients_name_cannot_pass_to_another(hospital):
+    hospital.mep("forget", "--patient", "P002", "--yes")
+    hospital.remove("P002")
+    hospital.move("P003", "P002")
+    assert "forgotten-name-reused" in hospital.put({"P003/op1/a.edf": 5}).run(status=1).out
+    assert hospital.files_by_patient() == hospital.holds(P001=[1, 4], P003=[3])
+
+    hospital.move("P002", "P006")
+    hospital.put({"P002/op1/a.edf": 7}).run()
+    assert "another name" in hospital.mep("readmit", "--patient", "P002", "--yes", status=2).err
+    assert hospital.files_by_patient() == hospital.holds(P001=[1, 4], P006=[3], P003=[5])
 
 
 def test_a_copy_with_another_header_stays_out_until_the_steward_readmits_it(hospital):

@@ -75,6 +75,33 @@ def test_an_exclusion_follows_its_recordings_to_another_name(hospital):
     assert hospital.sent().isdisjoint({1, 2})
 
 
+def swap(hospital, one, other):
+    for old, new in ((one, "aside"), (other, one), ("aside", other)):
+        hospital.move(old, new)
+
+
+def test_a_row_that_was_another_patients_lifts_no_exclusion_however_the_sheet_is_edited(hospital):
+    sheet = "patient,age,consent\nP001,50,yes\nP002,60,no\nP003,70,yes\n"
+    hospital.sheet(sheet).run()
+    swap(hospital, "P002", "P003")
+    hospital.sheet(sheet.replace("50", "51")).run()
+    assert hospital.sent() == {1, 4}
+    hospital.sheet("patient,consent\nP001,yes\nP002,yes\nP003,no\n").run()
+    assert (hospital.sent(), "case-exclusion-stands" in hospital.findings()) == ({1, 3, 4}, False)
+
+
+@pytest.mark.parametrize("is_forgotten", [False, True])
+def test_a_withdrawal_is_not_stated_for_an_id_that_the_pool_knows_as_anothers(hospital, pool, is_forgotten):
+    swap(hospital, "P002", "P003")
+    hospital.sheet("patient,consent withdrawn,exclusion\nP002,yes,\nP003,,x\n").run()
+    if is_forgotten:
+        hospital.mep("forget", "--patient", "P002", "--yes")
+        hospital.run()
+    assert "cannot state: 1" in hospital.export().err
+    pool.receive(hospital).run()
+    assert (in_use(pool), 2 in advised_to_forget(pool)) == ({1, 4}, False)
+
+
 def test_a_copy_of_a_patient_without_consent_does_not_leave_under_another(hospital):
     hospital.put({"P001/op1/b.edf": 2}).sheet(WITHDRAWN).run()
     assert "were left out of" in hospital.export().err

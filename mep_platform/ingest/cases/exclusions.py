@@ -53,7 +53,7 @@ _LACKING = re.compile(r"missing|lacking|fehlt|fehlende?|mancante|manquant|falta|
 _ANSWERS = re.compile(r"(?:^| )(?:yes no|y n|ja nein|j n|ja nee|si no|s n|oui non|o n|yn|yesno|0 1|1 0)$")
 _STEMS = re.compile(f"(?:{_CONSENT}|{_WITHDRAWN}|{_EXCLUDED}|{_INCLUDED}|{_REMARK}|{_DATE}|{_NEUTRAL})*")
 _TOPIC = re.compile(
-    rf"{_CONSENT}|\b(?:{_WITHDRAWN}|{_EXCLUDED})\b|(?:opt|drop)(?:p?ed)? out|con[cs]+ent\b"
+    rf"{_CONSENT}|\b(?:{_WITHDRAWN}|{_EXCLUDED})\b|(?:opt|drop)(?:p?ed)? out|con[cs]+e?nt\b|\bcosent\b"
     r"|einwil|withdr|widerruf|exclu|exklu|ausschl|ausgeschl|esclu|uitgesl|uitsluit"
 )
 _LONGEST_NAME = 60
@@ -80,7 +80,8 @@ def speaks_of_exclusion(column: Column) -> bool:
     """Whether a column that is not understood may be about who can be used."""
     text = " ".join(words_of(column.header.text))
     answered = any(yes_or_no(cell) is not None for cell in set(column.cells))
-    return bool(_TOPIC.search(text) or (answered and re.search(rf"\b(?:{_INCLUDED})", text)))
+    is_mistyped = any(sorted(word) == sorted("consent") for word in text.split())
+    return bool(_TOPIC.search(text) or is_mistyped or (answered and re.search(rf"\b(?:{_INCLUDED})", text)))
 
 
 def read_exclusions(column: Column, field: str) -> list[bool | None]:

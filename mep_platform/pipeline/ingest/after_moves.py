@@ -10,20 +10,24 @@ from mep_platform.store.reviews.log import HASH_DIGITS, Step
 from mep_platform.store.staging import EarlierSurgery
 
 
-def earlier_surgeries(
-    known: Mapping[str, EarlierSurgery], moves: Moves, stored: Collection[str]
-) -> dict[str, EarlierSurgery]:
-    """`known`, brought up to date. `stored` are the ids of today's surgeries."""
-    destinations = moves.destinations()
+def followed(surgery_ids: Collection[str], moves: Moves) -> tuple[str, ...]:
+    """The surgeries in which these surgeries' recordings now lie."""
+    staying = set(surgery_ids) - moves.emptied
+    return tuple(sorted(staying.union(*(moves.destinations.get(key, ()) for key in surgery_ids))))
 
-    def today(surgery_ids: Iterable[str]) -> tuple[str, ...]:
-        staying = set(surgery_ids) - moves.emptied
-        return tuple(sorted(staying.union(*(destinations.get(key, ()) for key in surgery_ids))))
 
-    earlier = {key: old.model_copy(update={"moved_to": today(old.moved_to)}) for key, old in known.items()}
-    for old in (move.recording.surgery for move in moves.moves):
-        earlier[old.surgery_id] = EarlierSurgery(patient_id=old.patient_id, moved_to=today([old.surgery_id]))
-    return {key: old for key, old in sorted(earlier.items()) if key not in stored}
+def earlier_surgeries(known: Mapping[str, EarlierSurgery], moves: Moves) -> dict[str, EarlierSurgery]:
+    """`known`, brought up to date."""
+    patient_of = {key: old.patient_id for key, old in known.items()}
+    moved_to = {key: set(followed(old.moved_to, moves)) for key, old in known.items()}
+    for move in moves.moves:
+        old = move.recording.surgery
+        patient_of[old.surgery_id] = old.patient_id
+        moved_to.setdefault(old.surgery_id, set()).add(move.to.surgery_id)
+    return {
+        key: EarlierSurgery(patient_id=patient_of[key], moved_to=tuple(sorted(own)))
+        for key, own in sorted(moved_to.items())
+    }
 
 
 def left_behind(
@@ -66,7 +70,7 @@ def moved_steps(steps: Iterable[Step], moves: Moves) -> dict[str, tuple[str, str
 
     Where a surgery was split, only decisions on sweeps can follow: they name their file.
     """
-    destinations = moves.destinations()
+    destinations = moves.destinations
     by_file = {
         (m.recording.surgery.surgery_id, m.recording.file.sha256[:HASH_DIGITS]): m for m in moves.moves
     }

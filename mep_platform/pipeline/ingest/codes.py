@@ -68,6 +68,12 @@ BARRED = Code(
     "Files are kept out: they lie in a forgotten patient's folder, or are copies of their recordings.",
     "`mep readmit` lists them. Delete them from the source, or let their patient in again with that command.",
 )
+NAME_BARRED = Code(
+    "forgotten-name-reused",
+    "error",
+    "A stored patient's folder was given the name of a forgotten patient. The center stays as it was.",
+    "Give that folder a name that nobody has had, or delete it if it holds only copies.",
+)
 PASSED_OVER = Code(
     "files-passed-over",
     "warning",
@@ -147,6 +153,7 @@ CODES = (
     PATIENT_SPLIT,
     FOLDERS_UNKNOWN,
     BARRED,
+    NAME_BARRED,
     PASSED_OVER,
     DOCUMENTS_PASSED_OVER,
     DATES_REPAIRED,

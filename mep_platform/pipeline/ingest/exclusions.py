@@ -3,8 +3,8 @@
 A sheet that is lost, emptied or cut short states nothing, and so lifts nothing.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -36,7 +36,7 @@ def standing_exclusions(
 ) -> Standing:
     """The earlier exclusions, moved with their recordings, and then changed by what the sheets say."""
     said = _statements(pseudonyms, cut, sheet, bids_tables)
-    exclusions = _restated(cut, _moved(cut), said)
+    exclusions = _restated(cut, _moved(cut, said), said)
     withdrawn, tokens = withdrawals.load(layout), set(cut.before.remembered.forgotten)
     stored = {batch.patient_id for batch in cut.batches}
 
@@ -66,32 +66,35 @@ def _statements(
     return {key: combined(own) for key, own in said.items()}
 
 
-def _moved(cut: CutCenter) -> dict[str, Exclusion]:
-    earlier, sheet = cut.before.remembered.exclusions, cut.listing.case_sheet
+def _moved(cut: CutCenter, said: Mapping[str, Statement]) -> dict[str, Exclusion]:
+    earlier = cut.before.remembered.exclusions
     exclusions = {key: exclusion for key, exclusion in earlier.items() if key not in cut.moves.emptied}
-    patients = {batch.patient_id for batch in cut.batches}
+    patients, known = {batch.patient_id for batch in cut.batches}, _known_surgeries(cut)
+    is_same_sheet = cut.listing.case_sheet == cut.before.remembered.case_sheet
 
-    def pass_on(source: str, target: str, *, is_same_patient: bool, under_sheet: str | None = None) -> None:
+    def pass_on(source: str, target: str, *, is_same_patient: bool, is_unconfirmed: bool = False) -> None:
         if exclusion := earlier.get(source):
             # That a withdrawal is another id's too is an inference, which must not lead to erasing.
             grounds = set(exclusion.grounds) - (set() if is_same_patient else {"withdrawal"})
             grounds.update(exclusions[target].grounds if target in exclusions else ())
-            exclusions[target] = Exclusion(grounds=tuple(sorted(grounds)), moved_under_sheet=under_sheet)
+            exclusions[target] = Exclusion(grounds=tuple(sorted(grounds)), is_unconfirmed=is_unconfirmed)
 
     for move in cut.moves.moves:
         old, new = move.recording.surgery, move.to
         # A row that was written before the recordings moved there is about whatever lay there then.
-        is_stale = move.has_just_arrived and sheet == cut.before.remembered.case_sheet
-        is_same = old.patient_id == new.patient_id
-        pass_on(
-            old.surgery_id, new.surgery_id, is_same_patient=is_same, under_sheet=sheet if is_stale else None
-        )
-        if move.has_just_arrived and new.surgery_id not in cut.moves.emptied:
+        has_older_row = new.surgery_id in known or (is_same_sheet and new.surgery_id in said)
+        is_same, is_unconfirmed = old.patient_id == new.patient_id, move.has_just_arrived and has_older_row
+        pass_on(old.surgery_id, new.surgery_id, is_same_patient=is_same, is_unconfirmed=is_unconfirmed)
+        if is_unconfirmed and new.surgery_id in known and new.surgery_id not in cut.moves.emptied:
             # What was excluded there may be another surgery, whose files have left the source.
-            pass_on(new.surgery_id, new.surgery_id, is_same_patient=True, under_sheet=sheet)
+            pass_on(new.surgery_id, new.surgery_id, is_same_patient=True, is_unconfirmed=True)
         if old.patient_id not in patients:
             pass_on(old.patient_id, new.patient_id, is_same_patient=False)
     return exclusions
+
+
+def _known_surgeries(cut: CutCenter) -> set[str]:
+    return {surgery.surgery_id for surgery in cut.before.center.surgeries} if cut.before.center else set()
 
 
 def _restated(
@@ -101,12 +104,12 @@ def _restated(
     exclusions = dict(earlier)
 
     def restate(key: str) -> None:
-        if exclusion := _after(exclusions.pop(key, None), said.get(key, {}), cut.listing.case_sheet):
+        if exclusion := _after(exclusions.pop(key, None), said.get(key, {})):
             exclusions[key] = exclusion
 
     for key in said.keys() - {batch.surgery_id for batch in cut.batches}:
         restate(key)
-    known = {surgery.surgery_id for surgery in cut.before.center.surgeries} if cut.before.center else set()
+    known = _known_surgeries(cut)
     for batch in cut.batches:
         if batch.surgery_id not in known and (of_patient := exclusions.get(batch.patient_id)):
             own = exclusions.get(batch.surgery_id, of_patient)
@@ -116,14 +119,15 @@ def _restated(
     return exclusions
 
 
-def _after(exclusion: Exclusion | None, statement: Statement, sheet: str) -> Exclusion | None:
+def _after(exclusion: Exclusion | None, statement: Statement) -> Exclusion | None:
     """Each ground ends only when the sheet denies that very ground: `exclusion` no gives no consent."""
     grounds = set(exclusion.grounds if exclusion else ())
-    under_sheet = exclusion.moved_under_sheet if exclusion else None
-    if statement and under_sheet != sheet:
-        grounds, under_sheet = grounds - {UNKNOWN, *statement}, None
-    grounds |= {ground for ground, holds in statement.items() if holds}
-    return Exclusion(grounds=tuple(sorted(grounds)), moved_under_sheet=under_sheet) if grounds else None
+    stated = {ground for ground, holds in statement.items() if holds}
+    is_unconfirmed = exclusion is not None and exclusion.is_unconfirmed and not stated
+    if statement and not is_unconfirmed:
+        grounds -= {UNKNOWN, *statement}
+    grounds |= stated
+    return Exclusion(grounds=tuple(sorted(grounds)), is_unconfirmed=is_unconfirmed) if grounds else None
 
 
 def _unmatched(pseudonyms: Pseudonyms, cut: CutCenter, sheet: MatchedSheet) -> dict[str, list[int]]:
@@ -154,16 +158,20 @@ def _unmatched_findings(rows_by_id: Mapping[str, Sequence[int]]) -> Iterator[Fin
 
 
 def _unstated_findings(
-    cut: CutCenter, excluded: Collection[str], said: Mapping[str, Statement]
+    cut: CutCenter, excluded: Mapping[str, Exclusion], said: Mapping[str, Statement]
 ) -> Iterator[Finding]:
     """One for each patient who is excluded although no sheet says so now."""
-    surgeries = Counter(
-        batch.patient_id
-        for batch in cut.batches
-        if batch.surgery_id in excluded and not any(said.get(batch.surgery_id, {}).values())
-    )
-    for patient_id, count in sorted(surgeries.items()):
+    by_patient = defaultdict(list)
+    for batch in cut.batches:
+        if batch.surgery_id in excluded and not any(said.get(batch.surgery_id, {}).values()):
+            by_patient[batch.patient_id].append(excluded[batch.surgery_id])
+    for patient_id, own in sorted(by_patient.items()):
+        if any(exclusion.is_unconfirmed for exclusion in own):
+            cause = (
+                "has recordings that were excluded under another name. Correct their row in the case sheet"
+            )
+        else:
+            cause = "was excluded, and no case sheet has said otherwise since. Put their row back"
         yield codes.CASE_EXCLUSION_STANDS(
-            f"Patient {patient_id} was excluded, and no case sheet has said otherwise since (surgeries: "
-            f"{count}). To end that, say so in the sheet, or run `mep include --patient {patient_id}`."
+            f"Patient {patient_id} {cause}; or end the exclusion with `mep include --patient {patient_id}`."
         )

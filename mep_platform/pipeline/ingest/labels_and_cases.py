@@ -14,7 +14,12 @@ from mep_platform.ingest.pseudonyms import Pseudonyms
 from mep_platform.ingest.reading import read_identifiers
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.pipeline.ingest import bids_cases
-from mep_platform.pipeline.ingest.after_moves import earlier_surgeries, left_behind, left_behind_findings
+from mep_platform.pipeline.ingest.after_moves import (
+    earlier_surgeries,
+    followed,
+    left_behind,
+    left_behind_findings,
+)
 from mep_platform.pipeline.ingest.exclusions import standing_exclusions
 from mep_platform.pipeline.ingest.leads import lead_findings, stored_leads
 from mep_platform.pipeline.ingest.recordings import CutCenter
@@ -66,7 +71,7 @@ def describe_surgeries(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -
         exclusions=standing.by_id,
         unmatched_exclusions=standing.unmatched,
         case_sheet=listing.case_sheet,
-        earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves, stored),
+        earlier_surgeries=earlier_surgeries(before.remembered.earlier_surgeries, cut.moves),
         left_behind=split,
         forgotten=_forgotten(layout, pseudonyms, cut),
         sender=data_set.sender.source if data_set and data_set.sender else before.remembered.sender,
@@ -146,13 +151,14 @@ def _marked(surgery: Surgery, excluded: bool) -> Surgery:
     return surgery.model_copy(update={"case": (surgery.case or Case().stored()) | {"excluded": excluded}})
 
 
-def _forgotten(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> tuple[str, ...]:
+def _forgotten(layout: Layout, pseudonyms: Pseudonyms, cut: CutCenter) -> dict[str, tuple[str, ...]]:
     """Formats 1 and 2 did not note whose center a forgotten patient was of. Their folder shows it."""
     withdrawn = withdrawals.load(layout)
     barred = (pseudonyms.patient(cut.listing.name, name) for name in cut.hashed.barred_patients)
-    tokens = {token(patient_id) for patient_id in barred if withdrawn.has("patient", patient_id)}
+    tokens: dict[str, tuple[str, ...]] = {token(key): () for key in barred if withdrawn.has("patient", key)}
+    tokens |= {key: followed(others, cut.moves) for key, others in cut.before.remembered.forgotten.items()}
     in_use = {token(batch.patient_id) for batch in cut.batches}
-    return tuple(sorted(tokens.union(cut.before.remembered.forgotten) - in_use))
+    return {key: tokens[key] for key in sorted(tokens.keys() - in_use)}
 
 
 def _surgery_numbers(batches: Sequence[Batch], names: Mapping[str, SurgeryName]) -> dict[str, int]:

@@ -32,20 +32,17 @@ class Moves:
     """The surgeries whose recordings have all moved. Others may have moved in."""
     cut_short: set[tuple[str, str]] = field(default_factory=set)
     """A patient whose file has just left, and another under whom a part of that file has just arrived."""
-
-    def destinations(self) -> dict[str, dict[str, Surgery]]:
-        """By the id of a surgery that recordings have left, the surgeries where they lie."""
-        found: dict[str, dict[str, Surgery]] = defaultdict(dict)
-        for move in self.moves:
-            found[move.recording.surgery.surgery_id][move.to.surgery_id] = move.to
-        return found
+    destinations: dict[str, dict[str, Surgery]] = field(default_factory=dict)
+    """By the id of a surgery that recordings have left, the surgeries where they lie."""
 
     def add(self, moves: Iterable[Move], held: Iterable[Held]) -> None:
-        self.moves += moves
+        for move in moves:
+            self.moves.append(move)
+            self.destinations.setdefault(move.recording.surgery.surgery_id, {})[move.to.surgery_id] = move.to
         moved = {move.recording.file.recording_id for move in self.moves}
         self.superseded |= moved
         staying = {r.surgery.surgery_id for r in held if r.has_sweeps and r.file.recording_id not in moved}
-        self.emptied = self.destinations().keys() - staying
+        self.emptied = self.destinations.keys() - staying
 
 
 def find_moves(
@@ -78,15 +75,15 @@ def find_moves(
     for own in by_surgery.values():
         together = source.destination_of_all(own)
         for recording in own:
-            key, file = recording.file.source_key, recording.file
-            in_place, copied = by_path.get(key), holders.get(file.recording_id, [])
+            file = recording.file
+            in_place, copied = by_path.get(file.source_key), holders.get(file.recording_id, [])
             to: Found | None
             if in_place and in_place.sha256 == file.sha256:  # Its path is read in another way.
                 to = in_place
             elif together:
                 to = next(one for one in copied if one.surgery_id == together)
             else:
-                to = source.destination_of_one(recording) if in_place or key in just_left else None
+                to = source.destination_of_one(recording)
             if to and to.surgery_id != recording.surgery.surgery_id:
                 moves.append(Move(recording, surgeries[to.surgery_id], to.recording_id not in stored))
             elif copied and recording.surgery.surgery_id in source.surgery_ids:
@@ -153,14 +150,18 @@ class _Source:
         holders: Mapping[str, Sequence[Found]],
         just_left: Collection[str],
     ) -> None:
+        held = [recording for recording in held if recording.has_sweeps]
         self._holders, self.surgery_ids = holders, {file.surgery_id for file in found}
         self._just_left, present = just_left, {file.recording_id for file in found}
         self._arrivals = present - {recording.file.recording_id for recording in held}
         holding = {file.recording_id for files in holders.values() for file in files}
         self._earlier_owners: dict[str, set[str]] = defaultdict(set)
         """By a file's hash, the patients from whose folders it has just left."""
+        self._owners: dict[str, set[str]] = defaultdict(set)
+        """By a file's hash, all who have it stored."""
         self._with_own_recordings = set()
-        for recording in (recording for recording in held if recording.has_sweeps):
+        for recording in held:
+            self._owners[recording.file.sha256].add(recording.surgery.patient_id)
             if recording.file.source_key in just_left:
                 self._earlier_owners[recording.file.sha256].add(recording.surgery.patient_id)
             if recording.file.recording_id not in holding and recording.file.recording_id not in holders:
@@ -188,10 +189,11 @@ class _Source:
         return fitting[0].surgery_id if len({file.patient_id for file in fitting}) == 1 else None
 
     def destination_of_one(self, left: Held) -> Found | None:
-        """The file that came as this one went, unless third patients hold its sweeps too."""
+        """The new file that holds its sweeps, unless third patients have those too, as with a calibration."""
         holders = self._holders.get(left.file.recording_id, ())
         arrived = [file for file in holders if file.recording_id in self._arrivals]
         own = [file for file in arrived if file.patient_id == left.surgery.patient_id]
-        is_unique = len({file.patient_id for file in holders} - {left.surgery.patient_id}) <= 1
+        others = {file.patient_id for file in holders} | self._owners[left.file.sha256]
+        is_unique = len(others - {left.surgery.patient_id}) <= 1
         fitting = own or (arrived if is_unique else [])
         return min(fitting, key=lambda file: file.surgery_id != left.surgery.surgery_id, default=None)

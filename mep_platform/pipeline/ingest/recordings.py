@@ -4,6 +4,7 @@ A stored recording's sweeps go only when a readable file replaces it, or holds t
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from mep_platform.findings import Finding
@@ -64,6 +65,7 @@ def update_recordings(
     settings = bids_cases.with_sent_settings(settings, seen, before.center)
     hashed = hash_source(run, seen, settings, pseudonyms, ledger)
     held = held_recordings(layout, _whole_surgeries(layout, before.center, ledger, hashed))
+    _require_none_in_a_barred_folder(seen, hashed, held, ledger)
 
     def absent_paths() -> dict[str, str]:
         return {pseudonyms.source(name, path): path for path in ledger.files.keys() - hashed.seen.keys()}
@@ -129,6 +131,26 @@ def _whole_surgeries(
             message = f"Parts of surgery {surgery.surgery_id} are missing, and its source files are gone."
             raise CenterFailed(codes.PARTS_LOST(message))
     return whole
+
+
+def _require_none_in_a_barred_folder(
+    seen: SourceListing, hashed: HashedFiles, held: Mapping[str, Held], ledger: Ledger
+) -> None:
+    """A stored patient who is given a forgotten one's name would be barred, and might be lost."""
+    if not hashed.barred:
+        return
+    in_source = {file.sha256 for file in hashed.seen.values()}
+    just_left = {file.sha256 for file in ledger.files.values() if file.present} - in_source
+    owners = {
+        r.file.sha256: r.surgery.patient_id
+        for r in held.values()
+        if r.has_sweeps and r.file.sha256 in just_left
+    }
+    for export in (export for export in seen.contents.exports if owners and export.relative in hashed.barred):
+        with suppress(OSError):
+            if patient_id := owners.get(export.file.sha256()):
+                message = f"Files of patient {patient_id} have moved into a forgotten patient's folder."
+                raise CenterFailed(codes.NAME_BARRED(f"{message} {codes.NAME_BARRED.remedy}"))
 
 
 def _still_needed(

@@ -10,6 +10,7 @@ import polars as pl
 
 from mep_platform.errors import MepError
 from mep_platform.findings import Finding
+from mep_platform.ingest.bids.exchange import token
 from mep_platform.ingest.settings import CenterSettings
 from mep_platform.pipeline.ingest.batches import held_recordings
 from mep_platform.pipeline.ingest.center import with_steps_written
@@ -140,6 +141,11 @@ def _remembered_without(erasure: Erasure, name: str, remembered: Remembered) -> 
         for key, old in remembered.earlier_surgeries.items()
         if old.patient_id not in erasure.patients
     }
+    forgotten = {key: set(others) for key, others in remembered.forgotten.items()}
+    forgotten |= {key: forgotten.get(key, set()) for key in erasure.tokens.get(name, ())}
+    for old in remembered.earlier_surgeries.values():
+        if old.patient_id in erasure.patients:
+            forgotten.get(token(old.patient_id), set()).update(old.moved_to)
     ids = erasure.patients | erasure.surgeries | (remembered.earlier_surgeries.keys() - earlier.keys())
     changes = {
         "exclusions": {key: one for key, one in remembered.exclusions.items() if key not in ids},
@@ -150,7 +156,7 @@ def _remembered_without(erasure: Erasure, name: str, remembered: Remembered) -> 
             for old, new in remembered.left_behind.items()
             if old not in ids
         },
-        "forgotten": tuple(sorted({*remembered.forgotten, *erasure.tokens.get(name, ())})),
+        "forgotten": {key: tuple(sorted(others - erasure.surgeries)) for key, others in forgotten.items()},
         "not_sent": {key: reason for key, reason in remembered.not_sent.items() if key not in ids},
     }
     return remembered.model_copy(update=changes)

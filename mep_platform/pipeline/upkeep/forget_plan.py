@@ -13,7 +13,7 @@ import polars as pl
 
 from mep_platform.errors import UsageError, unknown
 from mep_platform.ingest.bids.exchange import token
-from mep_platform.pipeline.upkeep.patients import find_patient
+from mep_platform.pipeline.upkeep.patients import find_patient, require_name_not_passed_on
 from mep_platform.store import parts, registry, snapshots, staging
 from mep_platform.store.fingerprints import Fingerprint, Originals, stored_fingerprints, sweep_digests
 from mep_platform.store.layout import Layout
@@ -176,8 +176,10 @@ def plan_for_patient(
     if named is None:
         raise UsageError(
             f"no patient `{patient}` is stored{f' for center `{center}`' if center else ''}. "
-            "Give the `patient_id`, or the name of the patient's folder, unless they are forgotten already."
+            "Give the `patient_id`, or the name of the patient's folder as the last run saw it."
         )
+    if patient != named and stored.center_of[named] in layout.center_names():
+        require_name_not_passed_on(layout, stored.center_of[named], patient)
     overlap = _Overlap(stored, {named})
     if keep_copies:
         spared = _originals(overlap.copies)

@@ -2,8 +2,11 @@
 
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 
-from mep_platform.errors import UsageError
+from mep_platform.errors import MepError, UsageError
+from mep_platform.ingest.sources import SourcePaths
+from mep_platform.pipeline.ingest.source_listing import list_source
 from mep_platform.store import private
 from mep_platform.store.layout import Layout
 
@@ -21,6 +24,31 @@ def find_patient(layout: Layout, patient: str, center: str | None, centers: Mapp
         names = ", ".join(sorted(candidates[patient_id] for patient_id in matches))
         raise UsageError(f"`{patient}` names a patient at each of {names}; choose one with --center")
     return next(iter(matches), None)
+
+
+def require_name_not_passed_on(layout: Layout, center: str, folder: str) -> None:
+    """Refuse if the folder now holds a file that the last run found under another patient."""
+    listing, ledger = list_source(layout, center), private.load_ledger(layout, center)
+    if listing.settings is None:
+        return
+    exports, folder = listing.contents.exports, unicodedata.normalize("NFC", folder)
+    paths = SourcePaths(
+        [*ledger.files, *(export.relative for export in exports)], listing.settings.path_pattern
+    )
+
+    def lies_there(path: str) -> bool:
+        origin = paths.locate(path)
+        return origin is not None and origin.patient == folder
+
+    elsewhere = {file.sha256 for file in ledger.files.values() if file.surgery_id}
+    elsewhere -= {file.sha256 for path, file in ledger.files.items() if lies_there(path)}
+    for file in (export.file for export in exports if lies_there(export.relative)):
+        with suppress(OSError):
+            if file.size and file.sha256() in elsewhere:
+                raise MepError(
+                    f"since the last run, another patient's files have moved into the folder `{folder}`; "
+                    "run `mep run` first, or name the patient by their `patient_id`"
+                )
 
 
 def folder_names(layout: Layout, center: str) -> dict[str, str]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from mep_platform.errors import UsageError, unknown
 from mep_platform.formats.files import InputFile
-from mep_platform.ingest.sources import SourcePaths, readable_path
+from mep_platform.ingest.sources import SENT_AS_BIDS, SourcePaths, readable_path
 from mep_platform.pipeline.ingest.source_listing import joined_centers, list_source
 from mep_platform.pipeline.ingest.upgrade import load_staged
 from mep_platform.pipeline.upkeep.patients import find_patient
@@ -73,6 +73,14 @@ def chosen(layout: Layout, barred: Sequence[BarredPatient], patient: str) -> Bar
 def readmit(layout: Layout, patient: BarredPatient) -> None:
     """Whoever else was forgotten stays out, and so do other copies of their recordings."""
     hashes = [file.sha256() for file in patient.files]
+    withdrawn = withdrawals.load(layout)
+    # In an export, the hospital states who the patient is.
+    is_theirs = any(withdrawn.has("file", one) for one in hashes) or SENT_AS_BIDS.search(patient.paths[0])
+    if patient.was_forgotten and not is_theirs:
+        raise UsageError(
+            f"`{patient.folder}` was a forgotten patient's name, and holds none of their files. If it were "
+            "another person's now, the two would become one at a pool. Give the folder another name."
+        )
     _mark_as_due(layout, patient.center, load_staged(layout, patient.center))
     withdrawals.add(layout, "readmitted file", hashes)
     withdrawals.remove_sweeps(layout, patient.patient_id)

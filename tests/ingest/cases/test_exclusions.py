@@ -133,6 +133,7 @@ def test_a_legend_outside_the_header_that_changes_nothing_is_passed_over(tmp_pat
         ("patient,exclusion (see key 2)\nP001,0", "column 2: its header speaks of"),
         ("patient,status (0=excluded)\nP001,0", "column 2: its header speaks of"),
         ("patient,concent\nP001,no", "column 2: its header speaks of"),
+        ("patient,consnet\nP001,no", "column 2: its header speaks of"),
         ("patient,included in part B\nP001,no", "column 2: its header speaks of"),
         ("0=excluded 1=included\npatient,exclusion\nP001,0", "row 1: this legend changes"),
         ("patient,age\nP001,50\nExcluded patients,\nP002,52", "row 3: the patient's cell speaks of"),

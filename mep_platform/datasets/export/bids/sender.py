@@ -15,8 +15,9 @@ from mep_platform.store.staging import Remembered
 def sender_of(layout: Layout, center: Center, remembered: Remembered, sent: Collection[str]) -> Sender:
     """`sent` are the ids of the surgeries that the export holds."""
     excluded = {surgery.surgery_id for surgery in center.surgeries if surgery.case.get("excluded")}
-    moved = {}
-    for key, earlier in remembered.earlier_surgeries.items():
+    moved, stored = {}, {surgery.surgery_id for surgery in center.surgeries}
+    for key in remembered.earlier_surgeries.keys() - stored:
+        earlier = remembered.earlier_surgeries[key]
         if all(today in sent for today in earlier.moved_to):
             moved[token(key)] = tuple(f"ses-{today}" for today in earlier.moved_to)
         elif not excluded.isdisjoint(earlier.moved_to):
@@ -26,20 +27,31 @@ def sender_of(layout: Layout, center: Center, remembered: Remembered, sent: Coll
         source=digest(read_json(layout.format_file).get("key_fingerprint"), center.name)[:16],
         simulated=center.simulated,
         artifact_ms=center.stated_artifact_ms,
-        withdrawn=tuple(sorted({*remembered.forgotten, *map(token, _withdrawn(center, remembered))})),
+        withdrawn=tuple(
+            sorted(key for key, is_safe in withdrawals(center, remembered, sent).items() if is_safe)
+        ),
         excluded=tuple(sorted(map(token, excluded))),
         moved=dict(sorted(moved.items())),
         has_reviews=has_shared_reviews(surgery for surgery in center.surgeries if surgery.surgery_id in sent),
     )
 
 
-def _withdrawn(center: Center, remembered: Remembered) -> set[str]:
-    """The ids, past and present, of the patients whose withdrawal is stated for all their surgeries."""
+def withdrawals(center: Center, remembered: Remembered, sent: Collection[str]) -> dict[str, bool]:
+    """The token of each id, past or present, of a patient who has withdrawn; and whether to state it.
+
+    An id may once have been another person's, whom a pool still holds under it. Sending that person moves
+    them. Otherwise the pool would erase them, so the withdrawal is not stated.
+    """
     stated = {key for key, exclusion in remembered.exclusions.items() if "withdrawal" in exclusion.grounds}
     stated |= {key for key, reason in remembered.not_sent.items() if reason == "withdrawn"}
-    surgeries: dict[str, set[str]] = defaultdict(set)
-    for earlier in remembered.earlier_surgeries.values():
-        surgeries[earlier.patient_id].update(earlier.moved_to)
+    now: dict[str, set[str]] = defaultdict(set)
+    earlier: dict[str, set[str]] = defaultdict(set)
     for surgery in center.surgeries:
-        surgeries[surgery.patient_id].add(surgery.surgery_id)
-    return {patient_id for patient_id, own in surgeries.items() if own <= stated}
+        now[surgery.patient_id].add(surgery.surgery_id)
+    for old in remembered.earlier_surgeries.values():
+        earlier[old.patient_id].update(old.moved_to)
+    others = {key: set(surgeries) for key, surgeries in remembered.forgotten.items()}
+    for patient_id in {*now, *earlier}:
+        if (now.get(patient_id) or earlier[patient_id]) <= stated:
+            others.setdefault(token(patient_id), set()).update(earlier[patient_id])
+    return {key: all(one in stated or one in sent for one in own) for key, own in others.items()}
