@@ -37,13 +37,11 @@ def forget(
     """Withdraw a patient or a center: erase them from every snapshot, and keep their files out."""
     from mep_platform.orchestration.launch import show_staleness
     from mep_platform.pipeline.upkeep import forget_plan
-    from mep_platform.pipeline.upkeep.forget import erase, finish_forgetting
+    from mep_platform.pipeline.upkeep.forget import erase, lock_and_finish_forgetting
     from mep_platform.store import scrubbing
-    from mep_platform.store.lock import workspace_lock
 
     layout = Layout.existing(home)
-    with workspace_lock(layout):
-        finish_forgetting(layout)
+    with lock_and_finish_forgetting(layout):
         others: list[OtherPatient] = []
         if patient is not None:
             erasure, others = forget_plan.plan_for_patient(layout, patient, center, keep_copies=keep_copies)
@@ -103,12 +101,10 @@ def readmit(
 ) -> None:
     """List the files that `mep forget` keeps out, or let one patient's in again from their source."""
     from mep_platform.pipeline.upkeep import readmitting
-    from mep_platform.pipeline.upkeep.forget import finish_forgetting
-    from mep_platform.store.lock import workspace_lock
+    from mep_platform.pipeline.upkeep.forget import lock_and_finish_forgetting
 
     layout = Layout.existing(home)
-    with workspace_lock(layout):
-        finish_forgetting(layout)
+    with lock_and_finish_forgetting(layout):
         barred = readmitting.barred_patients(layout, center)
         if patient is not None:
             barred = [readmitting.chosen(layout, barred, patient)]
@@ -133,13 +129,11 @@ def include(
 ) -> None:
     """End a patient's exclusion that no case sheet states any longer."""
     from mep_platform.pipeline.upkeep import readmitting
-    from mep_platform.pipeline.upkeep.forget import finish_forgetting
+    from mep_platform.pipeline.upkeep.forget import lock_and_finish_forgetting
     from mep_platform.pipeline.upkeep.patients import folder_names
-    from mep_platform.store.lock import workspace_lock
 
     layout = Layout.existing(home)
-    with workspace_lock(layout):
-        finish_forgetting(layout)
+    with lock_and_finish_forgetting(layout):
         name, patient_id, grounds = readmitting.excluded_patient(layout, patient, center)
         why = " for lack of consent" if "consent" in grounds else ""
         folder = folder_names(layout, name).get(patient_id, "no folder")

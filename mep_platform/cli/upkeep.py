@@ -45,12 +45,10 @@ def clean(
 
     from mep_platform.pipeline.run import Run
     from mep_platform.pipeline.upkeep.clean import apply_cleanup, plan_cleanup
-    from mep_platform.pipeline.upkeep.forget import finish_forgetting
-    from mep_platform.store.lock import workspace_lock
+    from mep_platform.pipeline.upkeep.forget import lock_and_finish_forgetting
 
     layout = Layout.existing(home)
-    with workspace_lock(layout):
-        finish_forgetting(layout)
+    with lock_and_finish_forgetting(layout):
         cleanup = plan_cleanup(Run.of(layout), keep)
         out.print(f"Snapshots to drop: {', '.join(cleanup.snapshots) or 'none'}")
         out.print(f"Models to retire: {', '.join(cleanup.models) or 'none'}")

@@ -14,10 +14,9 @@ from mep_platform.orchestration.names import Names
 from mep_platform.orchestration.runs import process_tag, workspace_tag
 from mep_platform.orchestration.sources import Observer, source_assets
 from mep_platform.pipeline.run import Run, runner_for
-from mep_platform.pipeline.upkeep.forget import finish_forgetting
+from mep_platform.pipeline.upkeep.forget import lock_and_finish_forgetting
 from mep_platform.pipeline.work_ahead import WorkAhead
 from mep_platform.store.layout import Layout
-from mep_platform.store.lock import workspace_lock
 
 
 def definitions(
@@ -42,8 +41,7 @@ def definitions(
         if context.instance and context.run:
             context.instance.add_run_tags(context.run.run_id, process_tag() | workspace_tag(layout))
         with ExitStack() as stack:
-            stack.enter_context(workspace_lock(layout))
-            finish_forgetting(layout)
+            stack.enter_context(lock_and_finish_forgetting(layout))
             fresh = Run.of(layout)
             yield replace(fresh, runner=stack.enter_context(runner_for(fresh.settings, scheduler)))
 

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 from mep_platform.pipeline import staleness
 from mep_platform.pipeline.ingest.source_listing import SourceListing, joined_centers, list_source
 from mep_platform.pipeline.run import Progress, Run, quietly, runner_for
-from mep_platform.pipeline.upkeep.forget import finish_forgetting
+from mep_platform.pipeline.upkeep.forget import lock_and_finish_forgetting
 from mep_platform.pipeline.work_ahead import WorkAhead, working_ahead
 from mep_platform.store import private, publishing, snapshots, staging
 from mep_platform.store.layout import Layout
-from mep_platform.store.lock import workspace_lock
 from mep_platform.store.snapshots import Snapshot
 
 if TYPE_CHECKING:
@@ -82,8 +81,7 @@ class _Launcher:
 
 @contextmanager
 def _launcher(layout: Layout, scheduler: str | None, progress: Progress | None) -> Iterator[_Launcher]:
-    with workspace_lock(layout), ExitStack() as stack:
-        finish_forgetting(layout)
+    with lock_and_finish_forgetting(layout), ExitStack() as stack:
         yield _Launcher(replace(Run.of(layout), progress=progress or quietly), scheduler, stack)
 
 

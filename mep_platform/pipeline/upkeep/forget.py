@@ -5,6 +5,8 @@ The plan is written down first and every step can be repeated, so after a kill t
 
 import logging
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import polars as pl
 
@@ -36,6 +38,7 @@ from mep_platform.store import (
 )
 from mep_platform.store.files import read_json, write_json
 from mep_platform.store.layout import Layout
+from mep_platform.store.lock import workspace_lock
 from mep_platform.store.manifest import Center, Manifest, Surgery
 from mep_platform.store.private import Ledger
 from mep_platform.store.reviews import log as review_log
@@ -55,10 +58,14 @@ def erase(layout: Layout, erasure: Erasure) -> None:
     _carry_out(layout, erasure)
 
 
-def finish_forgetting(layout: Layout) -> None:
-    if (unfinished := read_json(withdrawals.journal(layout))) is not None:
-        log.warning("Finishing a `mep forget` that was interrupted.")
-        erase(layout, Erasure.model_validate(unfinished))
+@contextmanager
+def lock_and_finish_forgetting(layout: Layout) -> Iterator[None]:
+    """Hold the workspace's lock, and first finish any `mep forget` that was interrupted."""
+    with workspace_lock(layout):
+        if (unfinished := read_json(withdrawals.journal(layout))) is not None:
+            log.warning("Finishing a `mep forget` that was interrupted.")
+            erase(layout, Erasure.model_validate(unfinished))
+        yield
 
 
 def _carry_out(layout: Layout, erasure: Erasure) -> None:
