@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -15,6 +16,11 @@ _WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
 _LIKELY = re.compile(
     r"[äöüßéèàçêîôûùìòâëïñáíóúåøæœãµ°€–—’…×±\xa0]|(?<![a-z])[ÄÖÜÉÈÀÇÅØ]|(?<!\w)[„“‘«]|[“”»](?!\w)"  # noqa: RUF001
 )
+
+
+def without_accents(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def decode_text(data: bytes) -> str:

@@ -1,11 +1,12 @@
 """Which fields of a JSON or text export state the patient, and whether they state one patient."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
+
+from mep_platform.text_files import without_accents
 
 FieldPath: TypeAlias = tuple[str, ...]
 """A field's name, after the names of the fields that it stands in."""
@@ -46,14 +47,8 @@ _FIELDS: tuple[tuple[_Kind, str, str, bool], ...] = (
 )
 
 
-def _plain(text: str) -> str:
-    """Lower case, without accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
-
-
 def field_key(name: str) -> str:
-    return "".join(filter(str.isalnum, _plain(name[:200])))
+    return "".join(filter(str.isalnum, without_accents(name[:200].casefold())))
 
 
 @lru_cache(maxsize=4096)
@@ -119,7 +114,7 @@ class StatedPatients:
 
 def _comparable(kind: _Kind, text: str) -> frozenset[str]:
     """An id or a date as one whole, and a name as its words. Empty if the text is blank."""
-    parts = re.findall(r"\d+|[^\W\d_]+", _plain(text))
+    parts = re.findall(r"\d+|[^\W\d_]+", without_accents(text.casefold()))
     if _BLANK.fullmatch(" ".join(parts)) or (kind != "id" and parts == ["x"]):
         return frozenset()
     if kind == "birth":  # In any order, and without the midnight that some programs add.

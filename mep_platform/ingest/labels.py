@@ -13,6 +13,7 @@ from functools import lru_cache
 
 from mep_platform.ingest import vocabulary
 from mep_platform.muscles import MUSCLES
+from mep_platform.text_files import without_accents
 
 IGNORE = "ignore"
 
@@ -89,8 +90,7 @@ def fills_its_field(label: str) -> bool:
 
 def fold(text: str) -> str:
     """Lower case, without accents."""
-    letters = unicodedata.normalize("NFKD", text.casefold().replace("œ", "oe"))
-    return "".join(letter for letter in letters if not unicodedata.combining(letter)).casefold()
+    return without_accents(text.casefold().replace("œ", "oe")).casefold()
 
 
 def _spellings(entry: str) -> frozenset[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from mep_platform.findings import Finding
 from mep_platform.store.files import read_json, write_json
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, Record
+from mep_platform.store.manifest import Center, Record, Surgery
 
 UNKNOWN = "unknown"
 """Stands for what formats 1 and 2 did not keep."""
@@ -61,6 +61,11 @@ class Staged(Record):
     barred: tuple[str, ...] = ()
     """The source keys of the files that `mep forget` keeps out."""
     remembered: Remembered = Remembered()
+
+    @property
+    def surgeries(self) -> dict[str, Surgery]:
+        """By id; empty if no ingest has gone through."""
+        return {surgery.surgery_id: surgery for surgery in self.center.surgeries} if self.center else {}
 
 
 def _file(layout: Layout, name: str) -> Path:

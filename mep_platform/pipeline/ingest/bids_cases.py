@@ -65,7 +65,7 @@ def other_sender(
     if expected:
         problem = None if source == expected else f"comes from the sender {source}, and not from {expected}"
     else:
-        is_empty = not (before.center and any(surgery.leads for surgery in before.center.surgeries))
+        is_empty = not any(surgery.leads for surgery in before.surgeries.values())
         is_known = any(data_set.mentions(*session) for session in sessions.values())
         problem = None if is_empty or is_known else "mentions none of this center's stored patients"
     if problem is None:

@@ -69,7 +69,7 @@ def _statements(
 def _moved(cut: CutCenter, said: Mapping[str, Statement]) -> dict[str, Exclusion]:
     earlier = cut.before.remembered.exclusions
     exclusions = {key: exclusion for key, exclusion in earlier.items() if key not in cut.moves.emptied}
-    patients, known = {batch.patient_id for batch in cut.batches}, _known_surgeries(cut)
+    patients, known = {batch.patient_id for batch in cut.batches}, cut.before.surgeries
     is_same_sheet = cut.listing.case_sheet == cut.before.remembered.case_sheet
 
     def pass_on(source: str, target: str, *, is_same_patient: bool, is_unconfirmed: bool = False) -> None:
@@ -93,10 +93,6 @@ def _moved(cut: CutCenter, said: Mapping[str, Statement]) -> dict[str, Exclusion
     return exclusions
 
 
-def _known_surgeries(cut: CutCenter) -> set[str]:
-    return {surgery.surgery_id for surgery in cut.before.center.surgeries} if cut.before.center else set()
-
-
 def _restated(
     cut: CutCenter, earlier: Mapping[str, Exclusion], said: Mapping[str, Statement]
 ) -> dict[str, Exclusion]:
@@ -109,7 +105,7 @@ def _restated(
 
     for key in said.keys() - {batch.surgery_id for batch in cut.batches}:
         restate(key)
-    known = _known_surgeries(cut)
+    known = cut.before.surgeries
     for batch in cut.batches:
         if batch.surgery_id not in known and (of_patient := exclusions.get(batch.patient_id)):
             own = exclusions.get(batch.surgery_id, of_patient)

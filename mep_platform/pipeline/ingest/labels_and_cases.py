@@ -110,7 +110,7 @@ def _with_cases(
     cut: CutCenter, settings: CenterSettings, sheet: MatchedSheet, tables: MatchedSheet
 ) -> list[Surgery]:
     """The center's own case sheet comes before what a BIDS data set says."""
-    earlier = {s.surgery_id: s for s in cut.before.center.surgeries} if cut.before.center else {}
+    earlier = cut.before.surgeries
     present = {file.surgery_id for file in cut.hashed.found}
     numbers, sessions = _surgery_numbers(cut.batches, cut.folders), cut.sessions
 

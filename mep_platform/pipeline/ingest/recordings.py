@@ -21,7 +21,7 @@ from mep_platform.pipeline.ingest.surgery_parts import Batch, LeftOut, cut_surge
 from mep_platform.pipeline.run import Run
 from mep_platform.store import parts, private
 from mep_platform.store.layout import Layout
-from mep_platform.store.manifest import Center, Surgery
+from mep_platform.store.manifest import Surgery
 from mep_platform.store.private import Ledger
 from mep_platform.store.staging import Staged
 
@@ -58,13 +58,13 @@ def update_recordings(
     """Write the parts that are missing. Raises `CenterFailed` or `SettingsError`."""
     layout, name = run.layout, seen.name
     ledger = private.load_ledger(layout, name)
-    folders = _stored_folders(layout, name, settings, pseudonyms, ledger, before.center)
+    folders = _stored_folders(layout, name, settings, pseudonyms, ledger, before)
     sessions = bids_cases.stored_sessions(ledger.files, folders)
     if refusal := bids_cases.other_sender(seen, settings, before, sessions):
         raise CenterFailed(refusal)
     settings = bids_cases.with_sent_settings(settings, seen, before.center)
     hashed = hash_source(run, seen, settings, pseudonyms, ledger)
-    held = held_recordings(layout, _whole_surgeries(layout, before.center, ledger, hashed))
+    held = held_recordings(layout, _whole_surgeries(layout, before, ledger, hashed))
     _require_none_in_a_barred_folder(seen, hashed, held, ledger)
 
     def absent_paths() -> dict[str, str]:
@@ -103,11 +103,11 @@ def _stored_folders(
     settings: CenterSettings,
     pseudonyms: Pseudonyms,
     ledger: Ledger,
-    before: Center | None,
+    before: Staged,
 ) -> dict[str, SurgeryName]:
     """Each stored surgery's names. Formats 1 and 2 kept only its paths, which may now read otherwise."""
     folders = private.load_folders(layout, name)
-    if unnamed := {surgery.surgery_id for surgery in (before.surgeries if before else ())} - folders.keys():
+    if unnamed := before.surgeries.keys() - folders.keys():
         paths = SourcePaths(ledger.files, settings.path_pattern)
         one_path_each = {file.surgery_id: path for path, file in ledger.files.items()}
         for key in unnamed & one_path_each.keys():
@@ -117,12 +117,10 @@ def _stored_folders(
     return folders
 
 
-def _whole_surgeries(
-    layout: Layout, before: Center | None, ledger: Ledger, hashed: HashedFiles
-) -> list[Surgery]:
+def _whole_surgeries(layout: Layout, before: Staged, ledger: Ledger, hashed: HashedFiles) -> list[Surgery]:
     """The stored surgeries that still have their parts. The others are cut anew from their files."""
     whole = []
-    for surgery in before.surgeries if before else ():
+    for surgery in before.surgeries.values():
         if all(parts.exists(layout, part) for part in surgery.parts.values()):
             whole.append(surgery)
             continue

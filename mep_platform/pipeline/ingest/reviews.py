@@ -54,7 +54,7 @@ def apply_reviews(
     own = _by_surgery(log.moved(step, owners) for step in steps)
     corrections = _by_surgery(_as_step(*numbered) for numbered in enumerate(settings.corrections, start=1))
     sent = _sent(listing, settings, pseudonyms)
-    earlier = {s.surgery_id: s.reviews for s in before.center.surgeries} if before.center else {}
+    earlier = {key: surgery.reviews for key, surgery in before.surgeries.items()}
     reviewed: list[Surgery] = []
     findings: list[Finding] = []
     for surgery in surgeries:

@@ -55,7 +55,7 @@ def unneeded_files(layout: Layout, kept: Collection[str], also_needed: Collectio
     for snapshot_id in kept:
         needed.update(snapshots.resolve(layout, snapshot_id).manifest.parts())
     for staged in staging.load_all(layout).values():
-        for surgery in staged.center.surgeries if staged.center else ():
+        for surgery in staged.surgeries.values():
             needed.update(surgery.parts.values())
     return [
         *(parts.path(layout, part) for part in sorted(parts.stored(layout) - needed)),

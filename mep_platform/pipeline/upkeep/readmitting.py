@@ -122,7 +122,7 @@ def end_exclusion(layout: Layout, center: str, patient_id: str) -> None:
 
 
 def _patients_by_surgery(staged: Staged) -> dict[str, str]:
-    return {s.surgery_id: s.patient_id for s in staged.center.surgeries} if staged.center else {}
+    return {key: surgery.patient_id for key, surgery in staged.surgeries.items()}
 
 
 def _mark_as_due(layout: Layout, center: str, staged: Staged) -> None:
