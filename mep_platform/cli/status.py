@@ -35,7 +35,8 @@ class Contents:
             return cls()
         kept_out = {c.name: c.blocked_because for c in snapshot.manifest.centers if c.blocked_because}
         without_folder = sorted({c.name for c in snapshot.manifest.centers} - set(layout.center_names()))
-        barred = [name for name in layout.center_names() if withdrawals.load(layout).has("center", name)]
+        withdrawn = withdrawals.load(layout)
+        barred = [name for name in layout.center_names() if withdrawn.has("center", name)]
         with queries.connect(layout, snapshot) as connection:
             findings = located_findings(layout, connection)
             return cls(center_counts(connection), findings, kept_out, without_folder, barred)

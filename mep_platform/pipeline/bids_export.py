@@ -38,6 +38,6 @@ def export_center(layout: Layout, names: Sequence[str], folder: Path) -> Exporte
     selection, withheld_from = sending.for_another_site(everything, [center.name])
     remembered = load_staged(layout, center.name).remembered
     sent = set(selection.sweeps["surgery_id"].unique())
-    changes = write_bids(selection, center, sender_of(layout, center, remembered, sent), folder)
-    unstated = list(withdrawals(center, remembered, sent).values()).count(False)
-    return Exported(selection, center, changes, withheld_from, unstated)
+    stated, unstated = withdrawals(center, remembered, sent)
+    changes = write_bids(selection, center, sender_of(layout, center, remembered, sent, stated), folder)
+    return Exported(selection, center, changes, withheld_from, len(unstated))

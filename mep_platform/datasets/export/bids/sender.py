@@ -12,8 +12,10 @@ from mep_platform.store.reviews.sharing import has_shared_reviews
 from mep_platform.store.staging import Remembered
 
 
-def sender_of(layout: Layout, center: Center, remembered: Remembered, sent: Collection[str]) -> Sender:
-    """`sent` are the ids of the surgeries that the export holds."""
+def sender_of(
+    layout: Layout, center: Center, remembered: Remembered, sent: Collection[str], withdrawn: Collection[str]
+) -> Sender:
+    """`sent` are the ids of the surgeries that the export holds, and `withdrawn` the tokens to state."""
     excluded = {surgery.surgery_id for surgery in center.surgeries if surgery.case.get("excluded")}
     moved, stored = {}, {surgery.surgery_id for surgery in center.surgeries}
     for key in remembered.earlier_surgeries.keys() - stored:
@@ -27,20 +29,18 @@ def sender_of(layout: Layout, center: Center, remembered: Remembered, sent: Coll
         source=digest(read_json(layout.format_file).get("key_fingerprint"), center.name)[:16],
         simulated=center.simulated,
         artifact_ms=center.stated_artifact_ms,
-        withdrawn=tuple(
-            sorted(key for key, is_safe in withdrawals(center, remembered, sent).items() if is_safe)
-        ),
+        withdrawn=tuple(sorted(withdrawn)),
         excluded=tuple(sorted(map(token, excluded))),
         moved=dict(sorted(moved.items())),
         has_reviews=has_shared_reviews(surgery for surgery in center.surgeries if surgery.surgery_id in sent),
     )
 
 
-def withdrawals(center: Center, remembered: Remembered, sent: Collection[str]) -> dict[str, bool]:
-    """The token of each id, past or present, of a patient who has withdrawn; and whether to state it.
+def withdrawals(center: Center, remembered: Remembered, sent: Collection[str]) -> tuple[set[str], set[str]]:
+    """The tokens of the withdrawn patients' ids, past and present: those to state, and those to hold back.
 
-    An id may once have been another person's, whom a pool still holds under it. Sending that person moves
-    them. Otherwise the pool would erase them, so the withdrawal is not stated.
+    An id may once have been another person's, whom a pool still holds under it. If this export sends that
+    person, the pool moves them to their new id. If not, stating the withdrawal would have them erased.
     """
     stated = {key for key, exclusion in remembered.exclusions.items() if "withdrawal" in exclusion.grounds}
     stated |= {key for key, reason in remembered.not_sent.items() if reason == "withdrawn"}
@@ -54,4 +54,5 @@ def withdrawals(center: Center, remembered: Remembered, sent: Collection[str]) -
     for patient_id in {*now, *earlier}:
         if (now.get(patient_id) or earlier[patient_id]) <= stated:
             others.setdefault(token(patient_id), set()).update(earlier[patient_id])
-    return {key: all(one in stated or one in sent for one in own) for key, own in others.items()}
+    safe = {key for key, own in others.items() if all(one in stated or one in sent for one in own)}
+    return safe, others.keys() - safe
