@@ -17,7 +17,8 @@ class Exclusion(Record):
     grounds: tuple[str, ...]
     """Of `ingest.cases.exclusions.Ground`; or `UNKNOWN`."""
     is_unconfirmed: bool = False
-    """It has followed its recordings to a name whose row may be about others, and so cannot lift it."""
+    """It moved with its recordings to a folder whose row in the sheet may be about other recordings. That row
+    cannot end it, until the row has stated the exclusion itself."""
 
 
 class EarlierSurgery(Record):

@@ -17,7 +17,7 @@ def followed(surgery_ids: Collection[str], moves: Moves) -> tuple[str, ...]:
 
 
 def earlier_surgeries(known: Mapping[str, EarlierSurgery], moves: Moves) -> dict[str, EarlierSurgery]:
-    """`known`, brought up to date."""
+    """Each surgery that recordings have ever left, with where they lie after these moves."""
     patient_of = {key: old.patient_id for key, old in known.items()}
     moved_to = {key: set(followed(old.moved_to, moves)) for key, old in known.items()}
     for move in moves.moves:
@@ -36,9 +36,10 @@ def left_behind(
     without_files: Collection[str],
     stored: Collection[str],
 ) -> dict[str, tuple[str, ...]]:
-    """`known`, brought up to date. Files that had left the source cannot follow a renamed folder.
+    """The patients who keep only files that have left the source, with those to whom the rest moved.
 
-    Whether they are the same person's is then in doubt: the files that moved may have been misfiled.
+    Such files cannot follow a renamed folder. Whether they are the same person's is then in doubt: the files
+    that moved may have been misfiled. `known` is the last ingest's result.
     """
     pairs = {(move.recording.surgery.patient_id, move.to.patient_id) for move in moves.moves}
     went_to = defaultdict(set)
